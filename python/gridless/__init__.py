@@ -1,0 +1,41 @@
+"""Off-grid angles, gains and CSI for any antenna array behind a hybrid combiner.
+
+The names in ``__all__`` are the public interface; the subpackages are not. Each loads on
+first use, so that importing the package costs nothing.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Array": "model.array",
+    "Calibration": "estimation.calibration",
+    "Channel": "model.channel",
+    "Combiner": "model.combiner",
+    "Estimate": "estimation.estimate",
+    "Estimator": "estimation.estimator",
+    "InputError": "checks",
+    "MeasuredArray": "model.measured_array",
+    "MimoEstimator": "estimation.mimo",
+    "Path": "estimation.estimate",
+    "PathGains": "estimation.gains",
+    "Window": "estimation.window",
+    "cramer_rao_bound": "model.bounds",
+    "read_array": "io.array_file",
+    "solve_decoupled_anm": "solvers.decoupled_anm",
+    "solve_dynamic_anm": "solvers.convex",
+    "solve_lrscr": "solvers.convex",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gridless' has no attribute {name!r}")
+    return getattr(import_module(f"gridless.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

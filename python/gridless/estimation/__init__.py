@@ -1,0 +1,1 @@
+"""Windows of samples in; paths, gains and CSI out."""

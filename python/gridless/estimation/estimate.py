@@ -1,0 +1,89 @@
+"""What the estimator returns for a window."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from gridless.model.measured_array import AnyArray
+
+
+@dataclass(frozen=True)
+class Path:
+    """One path. ``power`` is the mean of |gain|², in the input's units at one antenna."""
+
+    azimuth_deg: float
+    azimuth_std_deg: float
+    power: float
+    elevation_deg: float | None = None
+    elevation_std_deg: float | None = None
+    departure_deg: float | None = None
+    departure_std_deg: float | None = None
+    id: int | None = None  # stays with the path from window to window, when tracking
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A window's paths, strongest first.
+
+    ``status`` is ``"ok"`` or names the trouble. With ``"poor_fit"`` (the paths leave much of
+    the signal unexplained), ``"weak_path"`` (more paths were asked for than stand above the
+    noise) and ``"ambiguous"`` (another direction fits as well) the paths are given but are not
+    to be trusted. With ``"not_finite"``, ``"silent"`` and ``"too_short"`` there are none.
+    """
+
+    offset: int
+    snapshots: int
+    status: str
+    noise_power: float = 0.0
+    paths: tuple[Path, ...] = ()
+    dead_elements: tuple[int, ...] = ()  # found dead and left out, numbered from 0
+    dead_chains: tuple[int, ...] = ()  # the same for the outputs of a combiner
+    carrier_offset_rad: float = 0.0  # phase advance per snapshot within a block
+    # (K, K) mean of g gᴴ, with phases from the array's origin. Cross terms that chance could
+    # explain are zero.
+    gain_covariance: np.ndarray | None = field(default=None, repr=False, compare=False)
+    # Paths outside the sector, fitted so that they do not bias the ones reported.
+    outside: tuple[Path, ...] = field(default=(), repr=False)
+
+    def steering(self, array: AnyArray) -> np.ndarray:
+        """Return A, (N, K), the array's response to the paths. Matched weights are Aᴴ."""
+        return path_steering(array, self.paths)
+
+    def channel_covariance(self, array: AnyArray) -> np.ndarray:
+        """Return R_h = A R_g Aᴴ, (N, N)."""
+        gains = self.gain_covariance
+        if gains is None:
+            gains = np.diag([path.power for path in self.paths])
+        steering = self.steering(array)
+        return steering @ gains @ steering.conj().T
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the window's JSON line as plain Python values, without the keys that are unset."""
+        record: dict[str, Any] = {
+            "offset": self.offset,
+            "snapshots": self.snapshots,
+            "status": self.status,
+            "noise_power": self.noise_power,
+            "paths": [
+                {
+                    f.name: value
+                    for f in fields(path)
+                    if (value := getattr(path, f.name)) is not None
+                }
+                for path in self.paths
+            ],
+        }
+        extras = {
+            "dead_elements": list(self.dead_elements),
+            "dead_chains": list(self.dead_chains),
+            "carrier_offset_rad": self.carrier_offset_rad,
+        }
+        return record | {key: value for key, value in extras.items() if value}
+
+
+def path_steering(array: AnyArray, paths: tuple[Path, ...]) -> np.ndarray:
+    """Return the array's (N, K) response to the paths."""
+    return array.steering(
+        [path.azimuth_deg for path in paths], [path.elevation_deg or 0.0 for path in paths]
+    )

@@ -1,0 +1,96 @@
+"""Turning snapshots into measurements: vectors that each see one draw of the gains."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from gridless.checks import InputError
+from gridless.model.combiner import Combiner
+
+MAX_BLOCK_LENGTH = 2**22
+
+
+class Layout(NamedTuple):
+    """What a measurement stacks: M values for each combiner matrix that its block goes through.
+
+    The values are the sum of that matrix's ``holds`` snapshots over √holds, so the noise keeps
+    its power. ``times`` is their mean distance from the block's start, in snapshots.
+    """
+
+    matrices: tuple[int, ...]
+    holds: tuple[int, ...] = (1,)
+    times: tuple[float, ...] = (0.0,)
+
+
+class Batch(NamedTuple):
+    """The measurements of one layout."""
+
+    layout: Layout
+    values: np.ndarray  # (measurements, M × len(layout.matrices))
+    snapshots: np.ndarray  # (measurements, block length): the rows that each stands for
+
+
+def checked_samples(samples: object, combiner: Combiner | None) -> np.ndarray:
+    """Return ``samples`` as a complex (snapshots, chains) array. NaN passes."""
+    values = np.asarray(samples)
+    if values.dtype.kind != "c":
+        raise InputError(
+            f"samples must be complex I/Q, not {values.dtype}: real values carry no bearing"
+        )
+    if values.ndim != 2 or (combiner is not None and values.shape[1] != combiner.chains):
+        chains = "channels" if combiner is None else combiner.chains
+        raise InputError(f"samples must be (snapshots, {chains}), not of shape {values.shape}")
+    return values
+
+
+def measure(
+    samples: np.ndarray, combiner: Combiner, position: int, block_length: int
+) -> Iterator[Batch]:
+    """Yield the measurements in ``samples``, whose first row is at ``position``.
+
+    Blocks start at multiples of ``block_length``. One that is cut by either end gives a shorter
+    measurement, and one with no settled snapshot gives none.
+    """
+    count = len(samples)
+    if block_length == 1 and combiner.fixed:
+        yield Batch(Layout((0,)), samples, np.arange(count)[:, None])
+    elif block_length == 1:
+        indices = np.where(combiner.settled(position, count), combiner.indices(position, count), -1)
+        for index, rows in _equal_keys(indices):
+            if index >= 0:
+                yield Batch(Layout((index,)), samples[rows], rows[:, None])
+    else:
+        starts = np.unique(np.append(0, np.arange(-position % block_length, count, block_length)))
+        lengths = np.diff(starts, append=count)
+        for length, same_length in _equal_keys(lengths):
+            phases = (position % combiner.period + starts[same_length]) % combiner.period
+            for phase, same_phase in _equal_keys(phases * (not combiner.fixed)):
+                rows = starts[same_length][same_phase, None] + np.arange(length)
+                yield from _stack(samples, rows, combiner, phase)
+
+
+def _stack(
+    samples: np.ndarray, rows: np.ndarray, combiner: Combiner, phase: int
+) -> Iterator[Batch]:
+    times = np.flatnonzero(combiner.settled(phase, rows.shape[1]))
+    if not len(times):
+        return
+    indices = combiner.indices(phase, rows.shape[1])[times]
+    times = times[np.argsort(indices, kind="stable")]
+    matrices, holds = np.unique(indices, return_counts=True)
+    firsts = np.cumsum(holds) - holds
+    sums = np.add.reduceat(samples[rows[:, times]], firsts, axis=1, dtype=complex)
+    mean_times = np.add.reduceat(times, firsts) / holds
+    layout = Layout(tuple(matrices.tolist()), tuple(holds.tolist()), tuple(mean_times.tolist()))
+    yield Batch(layout, (sums / np.sqrt(holds)[:, None]).reshape(len(rows), -1), rows)
+
+
+def _equal_keys(keys: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """Yield each distinct key with the places that hold it."""
+    order = np.argsort(keys, kind="stable")
+    edges = [0, *(np.flatnonzero(np.diff(keys[order])) + 1).tolist(), len(keys)]
+    for first, last in pairwise(edges):
+        if last > first:
+            yield int(keys[order[first]]), order[first:last]

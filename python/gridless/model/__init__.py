@@ -1,0 +1,1 @@
+"""Arrays, manifolds, combiners, channels and bounds."""

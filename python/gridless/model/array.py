@@ -1,0 +1,176 @@
+"""An antenna array known by its geometry."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridless.checks import (
+    InputError,
+    finite_array,
+    positive_number,
+    seeded,
+    whole_number,
+)
+
+SPEED_OF_LIGHT = 299_792_458.0
+MAX_ELEMENTS = 16384
+# Apertures in wavelengths outside this range are far likelier a slip of units than an array.
+APERTURE_LIMITS = (0.02, 300.0)
+# An array that strays less than this from a line or a plane (RMS, in wavelengths) may confuse
+# a path with its mirror image.
+THIN_WAVELENGTHS = 0.1
+
+
+class Array:
+    """Isotropic elements at ``positions``, (N, 2) or (N, 3) in metres, on one carrier."""
+
+    def __init__(self, positions: ArrayLike, frequency_hz: float) -> None:
+        points = finite_array("positions", positions)
+        if points.ndim != 2 or points.shape[1] not in (2, 3):
+            raise InputError(
+                f"positions must be (N, 2) or (N, 3), a row of x, y[, z] in metres for each "
+                f"element, not of shape {points.shape}"
+            )
+        whole_number("the number of elements", len(points), 2, MAX_ELEMENTS)
+        self.positions = finite_array("positions", np.pad(points, [(0, 0), (0, 3 - len(points.T))]))
+        self.frequency_hz = positive_number("frequency_hz", frequency_hz)
+        aperture = np.linalg.norm(np.ptp(self.positions, axis=0)) / self.wavelength
+        if not APERTURE_LIMITS[0] <= aperture <= APERTURE_LIMITS[1]:
+            raise InputError(
+                f"the array is {aperture:.3g} wavelengths across at {self.frequency_hz:g} Hz, "
+                f"outside {APERTURE_LIMITS[0]:g} to {APERTURE_LIMITS[1]:g}; check the units: "
+                f"are the positions in metres and the frequency in Hz?"
+            )
+
+    def __repr__(self) -> str:
+        return f"<Array of {self.size} elements at {self.frequency_hz:g} Hz>"
+
+    @property
+    def size(self) -> int:
+        """The number of elements, N."""
+        return len(self.positions)
+
+    @property
+    def wavelength(self) -> float:
+        """The wavelength in metres."""
+        return SPEED_OF_LIGHT / self.frequency_hz
+
+    def steering(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> np.ndarray:
+        """Return the (N, K) responses a_n = exp(+j 2π p_n·u / λ), u towards each source."""
+        towards, _, _ = _unit_vectors(azimuth_deg, elevation_deg)
+        return np.exp(2j * np.pi / self.wavelength * (self.positions @ towards))
+
+    def steering_slopes(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> np.ndarray:
+        """Return (2, N, K): the steering's derivatives per radian of azimuth and of elevation."""
+        _, *tangents = _unit_vectors(azimuth_deg, elevation_deg)
+        phase_slopes = 2 * np.pi / self.wavelength * (self.positions @ np.array(tangents))
+        return 1j * phase_slopes * self.steering(azimuth_deg, elevation_deg)
+
+    @cached_property
+    def line_axis_deg(self) -> float | None:
+        """The azimuth of the line that the elements lie on or near, seen from above, or None.
+
+        It lies in [-5, 175), so that a line along x gives about 0 whichever way it errs. Paths
+        are reported between this azimuth and 180° more.
+        """
+        axes = thin_axes(self.positions[:, :2] / self.wavelength)
+        if axes is None:
+            return None
+        azimuth = round(float(np.degrees(np.arctan2(axes[0, 1], axes[0, 0]))), 9)
+        return (azimuth + 5.0) % 180.0 - 5.0
+
+    def at_frequency(self, frequency_hz: float) -> Array:
+        """Return the same elements on another carrier."""
+        return Array(self.positions, frequency_hz)
+
+    def subarray(self, elements: Sequence[int]) -> Array:
+        """Return the array of the listed elements, numbered from 0."""
+        chosen = [whole_number("an element number", n, 0, self.size - 1) for n in elements]
+        return Array(self.positions[chosen], self.frequency_hz)
+
+    def perturbed(self, std_wavelengths: float, seed: int | np.random.Generator = 0) -> Array:
+        """Return the array with Gaussian errors added to every x and y."""
+        std = positive_number("std_wavelengths", std_wavelengths) * self.wavelength
+        errors = seeded(seed).normal(0.0, std, (self.size, 2))
+        return Array(self.positions + np.pad(errors, [(0, 0), (0, 1)]), self.frequency_hz)
+
+    @classmethod
+    def line(cls, size: int, frequency_hz: float, spacing_wavelengths: float = 0.5) -> Array:
+        """Return a uniform line from the origin along +x."""
+        return cls.rectangle(_size(size), 1, frequency_hz, spacing_wavelengths)
+
+    @classmethod
+    def rectangle(
+        cls, columns: int, rows: int, frequency_hz: float, spacing_wavelengths: float = 0.5
+    ) -> Array:
+        """Return a grid in the x-y plane, numbered from the origin along +x, row after row."""
+        count = _size(whole_number("columns", columns) * whole_number("rows", rows))
+        y, x = np.divmod(np.arange(count), columns)
+        spacing = positive_number("spacing_wavelengths", spacing_wavelengths)
+        return cls._from_plane(spacing * (x + 1j * y), frequency_hz)
+
+    @classmethod
+    def ring(
+        cls,
+        size: int,
+        frequency_hz: float,
+        radius_wavelengths: float | None = None,
+        clockwise: bool = False,
+    ) -> Array:
+        """Return a ring numbered from +x; by default neighbours are half a wavelength apart."""
+        size = _size(size)
+        if radius_wavelengths is None:
+            radius_wavelengths = 0.25 / np.sin(np.pi / size)
+        radius = positive_number("radius_wavelengths", radius_wavelengths)
+        turns = np.arange(size) / (-size if clockwise else size)
+        return cls._from_plane(radius * np.exp(2j * np.pi * turns), frequency_hz)
+
+    @classmethod
+    def random(
+        cls,
+        size: int,
+        frequency_hz: float,
+        radius_wavelengths: float,
+        seed: int | np.random.Generator = 0,
+    ) -> Array:
+        """Return elements uniform at random in a disc about the origin."""
+        area, turns = seeded(seed).random((2, _size(size)))
+        radii = positive_number("radius_wavelengths", radius_wavelengths) * np.sqrt(area)
+        return cls._from_plane(radii * np.exp(2j * np.pi * turns), frequency_hz)
+
+    @classmethod
+    def _from_plane(cls, wavelengths: np.ndarray, frequency_hz: float) -> Array:
+        metres = wavelengths * SPEED_OF_LIGHT / positive_number("frequency_hz", frequency_hz)
+        return cls(np.column_stack([metres.real, metres.imag]), frequency_hz)
+
+
+def thin_axes(wavelengths: np.ndarray) -> np.ndarray | None:
+    """Return the points' principal axes as rows, longest first, if they are thin along the last."""
+    centred = wavelengths - wavelengths.mean(axis=0)
+    variances, axes = np.linalg.eigh(centred.T @ centred / len(centred))
+    if variances[0] > min(THIN_WAVELENGTHS**2, 0.1 * variances[-1]):
+        return None
+    return axes.T[::-1]
+
+
+def _size(size: int) -> int:
+    return whole_number("the number of elements", size, 2, MAX_ELEMENTS)
+
+
+def _unit_vectors(azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> tuple[np.ndarray, ...]:
+    """Return u, du/d(azimuth) and du/d(elevation), each (3, K)."""
+    azimuth = np.radians(finite_array("azimuth_deg", azimuth_deg)).ravel()
+    elevation = np.radians(finite_array("elevation_deg", elevation_deg)).ravel()
+    if len(elevation) not in (1, len(azimuth)):
+        raise InputError(f"give one elevation, or one for each of the {len(azimuth)} azimuths")
+    cos, sin, zero = np.cos(azimuth), np.sin(azimuth), np.zeros(len(azimuth))
+    level, up = np.cos(elevation) + zero, np.sin(elevation) + zero
+    return (
+        np.array([level * cos, level * sin, up]),
+        np.array([-level * sin, level * cos, zero]),
+        np.array([-up * cos, -up * sin, level]),
+    )

@@ -1,0 +1,182 @@
+"""The hybrid combiner, y = W x, fixed or changing by schedule."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridless.checks import InputError, finite_array, seeded, whole_number
+
+Seed = int | np.random.Generator
+
+
+class Combiner:
+    """Weights from N antennas to M RF chains: one (M, N) matrix, or (P, M, N) used in turn.
+
+    Each of the P matrices is held for ``dwell`` snapshots, and the schedule repeats. The first
+    ``settling`` snapshots after each switch are left out of every estimate. A snapshot's
+    *position* is its distance from the one at which matrix 0 first took effect.
+    """
+
+    def __init__(self, matrices: ArrayLike, dwell: int = 1, settling: int = 0) -> None:
+        weights = finite_array("the combiner", matrices, complex)
+        if weights.ndim not in (2, 3) or not weights.size:
+            raise InputError(
+                f"a combiner must be (chains, antennas) or (matrices, chains, antennas), "
+                f"not of shape {weights.shape}"
+            )
+        self.matrices = weights[None] if weights.ndim == 2 else weights
+        empty = np.flatnonzero(~self.matrices.any(axis=(1, 2)))
+        if len(empty):
+            raise InputError(f"combiner matrix {empty[0]} is all zeros, so it passes no signal")
+        self.dwell = whole_number("dwell", dwell, 1, 2**31)
+        self.settling = whole_number("settling", settling, 0)
+        if self.settling >= self.dwell:
+            raise InputError(
+                f"settling ({settling}) must be below dwell ({dwell}), or no snapshot is left"
+            )
+
+    def __repr__(self) -> str:
+        return f"<Combiner {self.antennas} to {self.chains}, {len(self.matrices)} in turn>"
+
+    @property
+    def chains(self) -> int:
+        """The number of RF chains, M."""
+        return self.matrices.shape[1]
+
+    @property
+    def antennas(self) -> int:
+        """The number of antennas, N."""
+        return self.matrices.shape[2]
+
+    @property
+    def fixed(self) -> bool:
+        """Whether one matrix serves every snapshot."""
+        return len(self.matrices) == 1
+
+    @property
+    def period(self) -> int:
+        """The number of snapshots after which the schedule repeats."""
+        return len(self.matrices) * self.dwell
+
+    def indices(self, position: int, count: int) -> np.ndarray:
+        """Return which matrix each of ``count`` snapshots from ``position`` goes through."""
+        return (position % self.period + np.arange(count)) // self.dwell % len(self.matrices)
+
+    def settled(self, position: int, count: int) -> np.ndarray:
+        """Return whether each of ``count`` snapshots from ``position`` is past the settling."""
+        since_switch = (position % self.dwell + np.arange(count)) % self.dwell
+        return (since_switch >= self.settling) | self.fixed
+
+    def apply(self, samples: ArrayLike, position: int = 0) -> np.ndarray:
+        """Return (snapshots, M) from (snapshots, N). complex64 stays complex64."""
+        x = np.asarray(samples)
+        if x.ndim != 2 or x.shape[1] != self.antennas:
+            raise InputError(
+                f"the combiner takes samples of shape (snapshots, {self.antennas}), not {x.shape}"
+            )
+        weights = self._single if x.dtype == np.complex64 else self.matrices
+        if self.fixed:
+            return x @ weights[0].T
+        y = np.empty((len(x), self.chains), weights.dtype)
+        indices = self.indices(position, len(x))
+        for index in np.unique(indices):
+            rows = indices == index
+            y[rows] = x[rows] @ weights[index].T
+        return y
+
+    @cached_property
+    def _single(self) -> np.ndarray:
+        return self.matrices.astype(np.complex64)
+
+    def with_baseband(self, baseband: ArrayLike | None = None, seed: Seed = 0) -> Combiner:
+        """Return W_BB W, for W_BB of shape (M', M) or (P, M', M); by default random Gaussian."""
+        if baseband is None:
+            shape = (len(self.matrices), self.chains, self.chains, 2)
+            baseband = seeded(seed).normal(0, (2 * self.chains) ** -0.5, shape) @ [1, 1j]
+        stage = finite_array("the baseband stage", baseband, complex)
+        if stage.ndim < 2 or stage.shape[-1] != self.chains:
+            raise InputError(
+                f"the baseband stage needs a column for each of the {self.chains} chains, "
+                f"but has shape {stage.shape}"
+            )
+        if stage.shape[:-2] not in ((), (1,), (len(self.matrices),)):
+            raise InputError(f"give one baseband matrix or {len(self.matrices)}, not {stage.shape}")
+        return Combiner(stage @ self.matrices, self.dwell, self.settling)
+
+    @classmethod
+    def identity(cls, antennas: int) -> Combiner:
+        """Return a chain for every antenna: no combiner."""
+        return cls(np.eye(whole_number("antennas", antennas)))
+
+    @classmethod
+    def phase_shifters(
+        cls,
+        chains: int,
+        antennas: int,
+        *,
+        bits: int | None = None,
+        count: int = 1,
+        dwell: int = 1,
+        seed: Seed = 0,
+    ) -> Combiner:
+        """Return ``count`` matrices of random phases, continuous or of ``bits``; unit-norm rows."""
+        return cls(_phases(_shape(count, chains, antennas), bits, seed) / np.sqrt(antennas), dwell)
+
+    @classmethod
+    def subarrays(
+        cls,
+        chains: int,
+        antennas: int,
+        *,
+        bits: int | None = None,
+        count: int = 1,
+        dwell: int = 1,
+        seed: Seed = 0,
+    ) -> Combiner:
+        """Return random phases with each chain wired to its own run of antennas."""
+        phases = _phases(_shape(count, chains, antennas), bits, seed)
+        wired = np.arange(antennas) * chains // antennas == np.arange(chains)[:, None]
+        return cls(phases * wired / np.sqrt(wired.sum(axis=1, keepdims=True)), dwell)
+
+    @classmethod
+    def switches(
+        cls, chains: int, antennas: int, *, count: int = 1, dwell: int = 1, seed: Seed = 0
+    ) -> Combiner:
+        """Return matrices that each connect the chains to distinct antennas at random."""
+        count, chains, antennas = _shape(count, chains, antennas)
+        chosen = seeded(seed).random((count, antennas)).argsort(axis=1)[:, :chains]
+        return cls(chosen[..., None] == np.arange(antennas), dwell)
+
+    @classmethod
+    def dft(cls, chains: int, antennas: int, *, count: int = 1, dwell: int = 1) -> Combiner:
+        """Return DFT beams spread evenly; each next matrix takes the beams beside the last's."""
+        count, chains, antennas = _shape(count, chains, antennas)
+        beams = np.arange(chains) * antennas // chains + np.arange(count)[:, None]
+        turns = beams[..., None] * np.arange(antennas) / antennas
+        return cls(np.exp(-2j * np.pi * turns) / np.sqrt(antennas), dwell)
+
+
+def check_fit(combiner: Combiner, antennas: int) -> None:
+    """Raise unless the combiner has a column for each of an array's ``antennas``."""
+    if combiner.antennas != antennas:
+        hint = "; it looks transposed" if combiner.chains == antennas else ""
+        raise InputError(
+            f"the array has {antennas} elements but the combiner takes {combiner.antennas}: "
+            f"a combiner is (chains, antennas){hint}"
+        )
+
+
+def _shape(count: int, chains: int, antennas: int) -> tuple[int, int, int]:
+    antennas = whole_number("antennas", antennas)
+    return whole_number("count", count), whole_number("chains", chains, 1, antennas), antennas
+
+
+def _phases(shape: tuple[int, int, int], bits: int | None, seed: Seed) -> np.ndarray:
+    turns = seeded(seed).random(shape)
+    if bits is not None:
+        levels = 2 ** whole_number("bits", bits, 1, 32)
+        turns = np.floor(turns * levels) / levels
+    return np.exp(2j * np.pi * turns)

@@ -1,0 +1,66 @@
+"""An antenna array known by its measured response."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridless.checks import InputError, finite_array, positive_number, whole_number
+from gridless.model.array import MAX_ELEMENTS, Array
+from gridless.model.harmonics import harmonics
+from gridless.model.response_fit import covered_sector, fit_response
+
+
+class MeasuredArray:
+    """An array from a table of ``responses``, (angles, N) complex, at ``azimuth_deg``.
+
+    The steps may be uneven, leave gaps and cover part of the circle, and each row may have a
+    phase reference of its own. The response is the fitted series a(θ) = C v(θ); ``separation``
+    is C, ``fit_error`` its relative RMS error on left-out rows, and ``sector_deg`` the
+    (low, high) azimuths that the table covers, or None for the whole circle.
+    """
+
+    def __init__(
+        self, azimuth_deg: ArrayLike, responses: ArrayLike, frequency_hz: float | None = None
+    ) -> None:
+        self.azimuth_deg = finite_array("azimuth_deg", azimuth_deg).ravel() % 360.0
+        self.responses = finite_array("responses", responses, complex)
+        if self.responses.ndim != 2 or len(self.responses) != len(self.azimuth_deg):
+            raise InputError(
+                f"responses must be ({len(self.azimuth_deg)}, elements), a row for each azimuth, "
+                f"not of shape {self.responses.shape}"
+            )
+        whole_number("the number of elements", self.size, 2, MAX_ELEMENTS)
+        self.frequency_hz = (
+            None if frequency_hz is None else positive_number("frequency_hz", frequency_hz)
+        )
+        self.sector_deg = covered_sector(self.azimuth_deg)
+        self.separation, self.fit_error = fit_response(np.radians(self.azimuth_deg), self.responses)
+
+    def __repr__(self) -> str:
+        return f"<MeasuredArray of {self.size} elements from {len(self.responses)} angles>"
+
+    @property
+    def size(self) -> int:
+        """The number of elements, N."""
+        return self.responses.shape[1]
+
+    def steering(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> np.ndarray:
+        """Return the (N, K) responses at the azimuths."""
+        return self.separation @ self._harmonics(azimuth_deg, elevation_deg)
+
+    def steering_slopes(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> np.ndarray:
+        """Return (2, N, K): the derivative per radian of azimuth, and zeros for elevation."""
+        vectors = self._harmonics(azimuth_deg, elevation_deg)
+        modes = np.arange(len(vectors)) - len(vectors) // 2
+        slope = (1j * modes * self.separation) @ vectors
+        return np.array([slope, np.zeros_like(slope)])
+
+    def _harmonics(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> np.ndarray:
+        if np.any(elevation_deg):
+            raise InputError("a response table covers azimuth only; give positions for elevation")
+        azimuth = np.radians(finite_array("azimuth_deg", azimuth_deg)).ravel()
+        return harmonics(azimuth, self.separation.shape[1])
+
+
+AnyArray = Array | MeasuredArray

@@ -1,0 +1,1 @@
+"""The convex problems and the maximum-likelihood refinement."""
