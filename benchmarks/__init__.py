@@ -1,0 +1,1 @@
+"""Long Monte Carlo runs and timings. Each runs as ``python -m benchmarks.<name>``."""

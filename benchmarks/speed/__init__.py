@@ -1,0 +1,1 @@
+"""Speed, each row beside its peer."""

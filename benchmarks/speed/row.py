@@ -1,0 +1,14 @@
+"""A row of the speed table."""
+
+from typing import NamedTuple
+
+
+class Row(NamedTuple):
+    """What was measured, and its peer on the same data, as text with units."""
+
+    what: str
+    ours: str
+    peer: str
+    result: str
+    target: str
+    met: bool | None  # None where the row only reports
