@@ -1,0 +1,1 @@
+"""The paper's figures, their baselines and the Monte Carlo runner."""

@@ -1,0 +1,25 @@
+"""Snapshots with white noise, in the plain form that the baselines take."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridless.estimation.measurements import measure
+from gridless.estimation.sensing import Health, whitened
+from gridless.model.combiner import Combiner
+
+
+class Whitened(NamedTuple):
+    """The snapshots of one combiner matrix: each row of samples is matrix @ h + white noise."""
+
+    matrix: np.ndarray  # (rank, N), with orthonormal rows
+    samples: np.ndarray  # (snapshots, rank)
+
+
+def whiten(combiner: Combiner, samples: np.ndarray, position: int = 0) -> list[Whitened]:
+    """Return (snapshots, M) sorted by the matrix that each went through."""
+    parts = []
+    for batch in measure(samples, combiner, position, 1):
+        view = whitened(combiner, batch.layout, Health())
+        parts.append(Whitened(view.matrix, batch.values @ view.whitener.T))
+    return parts
