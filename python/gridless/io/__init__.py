@@ -1,0 +1,1 @@
+"""Captures, array files, calibration files and results."""

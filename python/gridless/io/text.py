@@ -1,0 +1,67 @@
+"""Opening input files, and decoding text however it was saved."""
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+from gridless.checks import InputError
+from gridless.io.atomic import FileName
+
+MAX_TEXT_BYTES = 256 * 2**20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DECIMAL = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,.' ])\d{3}(\1\d{3})*(?!\1)[.,]\d+", re.ASCII)
+
+
+def input_file(path: FileName) -> Path:
+    """Return the path of a regular file that is not empty."""
+    file = Path(path)
+    if not file.exists():
+        raise InputError(f"{path} does not exist")
+    if not file.is_file():
+        raise InputError(f"{path} is a folder, a pipe or a device; name a file")
+    if not file.stat().st_size:
+        raise InputError(f"{path} is empty")
+    return file
+
+
+def read_text(path: FileName) -> str:
+    """Return the text of a file."""
+    file = input_file(path)
+    if file.stat().st_size > MAX_TEXT_BYTES:
+        raise InputError(f"{path} is past the limit of {MAX_TEXT_BYTES >> 20} MB for a text file")
+    return decode(file.read_bytes(), str(path))
+
+
+def decode(data: bytes, name: str) -> str:
+    """Return UTF-8, UTF-16, UTF-32 or Windows text, with plain line ends."""
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) // 3:
+        encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:  # only names and comments can depend on the code page
+        text = data.decode("cp1252", errors="replace")
+    text = text.rstrip("\x1a\0").replace("\ufeff", "").replace("\u200b", "")
+    if re.search(r"[\x00-\x08]", text):
+        raise InputError(f"{name} is not a text file; save a spreadsheet as CSV")
+    return re.sub(r"\r*\n|\r", "\n", text)
+
+
+def plain_number(text: str) -> str | None:
+    """Return a number without its digit grouping and typographic signs, or None if it is none.
+
+    The decimal mark is left as it was written.
+    """
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
+    text = text.strip()
+    if grouped := _GROUPED.fullmatch(text):
+        return text.replace(grouped[1], "")
+    return text if _DECIMAL.fullmatch(text) else None
