@@ -1,0 +1,17 @@
+"""GNU Radio blocks: ports, tags and messages only. Each is the class named as its module."""
+
+BLOCKS = (
+    "angle_estimator",
+    "array_channel",
+    "calibrator",
+    "capture_sink",
+    "capture_source",
+    "covariance_sink",
+    "display",
+    "hybrid_combiner",
+    "mimo_channel",
+    "mimo_estimator",
+    "path_gain",
+    "precoder",
+    "receiver",
+)

@@ -1,0 +1,136 @@
+"""The messages between blocks: PMT dictionaries, with the keys that docs/blocks.md lists.
+
+Every reader raises InputError for a malformed message.
+"""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, fields
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridless.blocks.pmts import entries, from_pmt, to_pmt
+from gridless.checks import InputError, finite_number, whole_number
+from gridless.estimation.estimate import Estimate, Path
+from gridless.model.combiner import Combiner
+
+_PATH_KEYS = {field.name for field in fields(Path)}
+_REMEMBERED_COMBINERS = 16
+_combiner_pmts: WeakKeyDictionary[Combiner, Any] = WeakKeyDictionary()
+_combiners: dict[int, Combiner] = {}
+
+
+@contextmanager
+def reading(what: str) -> Iterator[None]:
+    """Turn whatever goes wrong while a message is taken apart into an InputError."""
+    try:
+        yield
+    except KeyError as error:
+        raise InputError(f"the {what} has no key {error}") from None
+    except (ValueError, TypeError, AttributeError, IndexError) as error:
+        raise InputError(f"the {what} is malformed: {error}") from None
+
+
+def estimate_message(estimate: Estimate, notes: Mapping[str, Any] | None = None) -> Any:
+    """Return the estimate's JSON line, joined by the ``notes`` on its window, as a message."""
+    outside = [asdict(path) for path in estimate.outside] or None
+    return to_pmt({**estimate.to_dict(), "outside": outside, **(notes or {})})
+
+
+def read_estimate(message: Any) -> tuple[Estimate, dict[str, Any]]:
+    """Return a message's estimate, and its other keys as Python values."""
+    with reading("estimate message"):
+        record = {key: from_pmt(value) for key, value in entries(message).items()}
+        estimate = Estimate(
+            offset=whole_number("offset", record.pop("offset"), 0),
+            snapshots=whole_number("snapshots", record.pop("snapshots"), 0),
+            status=str(record.pop("status")),
+            noise_power=float(record.pop("noise_power", 0.0)),
+            paths=_paths(record.pop("paths")),
+            dead_elements=tuple(map(int, record.pop("dead_elements", ()))),
+            dead_chains=tuple(map(int, record.pop("dead_chains", ()))),
+            carrier_offset_rad=float(record.pop("carrier_offset_rad", 0.0)),
+            outside=_paths(record.pop("outside", ())),
+        )
+    return estimate, record
+
+
+def truth_message(
+    offset: int, azimuth_deg: ArrayLike, power: ArrayLike, noise_power: float, **more: ArrayLike
+) -> Any:
+    """Return the scene from ``offset`` on, shaped as an estimate. ``more`` names other angles."""
+    columns = {"azimuth_deg": azimuth_deg, "power": power, **more}
+    rows = zip(*np.broadcast_arrays(*map(np.atleast_1d, columns.values())), strict=True)
+    paths = [dict(zip(columns, map(float, row), strict=True)) for row in rows]
+    return to_pmt({"offset": offset, "noise_power": noise_power, "paths": paths})
+
+
+def read_truth(message: Any) -> tuple[Path, ...]:
+    """Return a truth message's paths."""
+    with reading("truth message"):
+        return _paths(from_pmt(entries(message)["paths"]))
+
+
+def spectrum_message(offset: int, power: np.ndarray) -> Any:
+    """Return linear ``power`` at evenly spaced azimuths from 0°, counter-clockwise."""
+    return to_pmt({"offset": offset, "power": power})
+
+
+def read_spectrum(message: Any) -> np.ndarray:
+    """Return a spectrum message's powers."""
+    with reading("spectrum message"):
+        return np.asarray(from_pmt(entries(message)["power"]), float).ravel()
+
+
+def matrix_entries(matrix: np.ndarray) -> dict[str, Any]:
+    """Return the keys that carry a matrix, row after row."""
+    return {"shape": matrix.shape, "values": matrix}
+
+
+def read_matrix(found: Mapping[str, Any]) -> np.ndarray:
+    """Return the matrix among a message's entries."""
+    return np.asarray(from_pmt(found["values"]), complex).reshape(from_pmt(found["shape"]))
+
+
+def combiner_pmt(combiner: Combiner) -> Any:
+    """Return a combiner as a PMT, made once. Its ``id`` spares a reader from parsing it twice."""
+    if combiner not in _combiner_pmts:
+        timing = {"dwell": combiner.dwell, "settling": combiner.settling}
+        content = combiner.matrices.tobytes() + repr((combiner.matrices.shape, timing)).encode()
+        key = int.from_bytes(hashlib.blake2b(content, digest_size=7).digest(), "big")
+        _combiner_pmts[combiner] = to_pmt(
+            {"id": key, **timing, **matrix_entries(combiner.matrices)}
+        )
+    return _combiner_pmts[combiner]
+
+
+def read_combiner_pmt(value: Any) -> Combiner:
+    """Return the combiner in a PMT: the same object for the same ``id``, so caches stay warm."""
+    with reading("combiner"):
+        found = entries(value)
+        key = from_pmt(found["id"]) if "id" in found else None
+        combiner = None if key is None else _combiners.pop(key, None)
+        if combiner is None:
+            timing = {
+                name: from_pmt(found[name]) for name in ("dwell", "settling") if name in found
+            }
+            combiner = Combiner(read_matrix(found), **timing)
+    if key is not None:
+        _combiners[key] = combiner
+        for oldest in list(_combiners)[:-_REMEMBERED_COMBINERS]:
+            _combiners.pop(oldest, None)
+    return combiner
+
+
+def _paths(records: Any) -> tuple[Path, ...]:
+    paths = []
+    for record in records:
+        known = {key: value for key, value in record.items() if key in _PATH_KEYS}
+        finite_number("azimuth_deg", record["azimuth_deg"])
+        finite_number("elevation_deg", record.get("elevation_deg", 0.0))
+        paths.append(Path(**{"azimuth_std_deg": 0.0, "power": 0.0, **known}))
+    return tuple(paths)

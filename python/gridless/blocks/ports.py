@@ -1,0 +1,37 @@
+"""Stream ports that are one vector or a stream for each channel."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gridless.checks import one_of
+
+PORTS = ("vector", "streams")
+
+
+def signature(ports: str, channels: int) -> list[Any]:
+    """Return the ``in_sig`` or ``out_sig`` for complex ``channels``."""
+    if one_of("ports", ports, PORTS) == "vector":
+        return [(np.complex64, (channels,))]
+    return [np.complex64] * channels
+
+
+def gather(inputs: Sequence[np.ndarray], count: int) -> np.ndarray:
+    """Return the first ``count`` items as (count, channels), which may be a view of the buffer."""
+    if len(inputs) == 1:
+        return inputs[0][:count].reshape(count, *inputs[0].shape[1:] or (1,))
+    samples = np.empty((count, len(inputs)), np.complex64)
+    for channel, stream in enumerate(inputs):
+        samples[:, channel] = stream[:count]
+    return samples
+
+
+def scatter(samples: np.ndarray, outputs: Sequence[np.ndarray], start: int = 0) -> None:
+    """Write (count, channels) to the outputs, from item ``start``."""
+    rows = slice(start, start + len(samples))
+    if outputs[0].ndim == 2:
+        outputs[0][rows] = samples
+    else:
+        for channel, stream in enumerate(outputs):
+            stream[rows] = samples[:, channel]

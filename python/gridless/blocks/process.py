@@ -1,0 +1,71 @@
+"""What the blocks of one process share: knowledge of each other, and the BLAS threads."""
+
+from __future__ import annotations
+
+import threading
+from typing import TYPE_CHECKING, Any
+from weakref import WeakSet
+
+import pmt
+from threadpoolctl import threadpool_limits
+
+from gridless.blocks.pmts import symbol
+
+if TYPE_CHECKING:
+    from gridless.blocks.block import Block
+
+_lock = threading.RLock()
+_known: WeakSet[Block] = WeakSet()
+# GNU Radio crashes on a connected block that Python has freed, so each is held until it has run.
+_held: list[Block] = []
+_running: set[Block] = set()
+_listeners: dict[tuple[int, str], list[tuple[Block, str]]] = {}
+_blas_limit: list[Any] = []
+
+
+def register(block: Block) -> None:
+    """Add a new block."""
+    with _lock:
+        _held[:] = [*(other for other in _held if not other.stopped), block]
+        _known.add(block)
+
+
+def blocks() -> list[Block]:
+    """Return every block that has not been freed."""
+    with _lock:
+        return list(_known)
+
+
+def started(block: Block) -> None:
+    """Note a start. Each block has a thread already, so BLAS gets no more while any runs."""
+    with _lock:
+        _running.add(block)
+        _listeners.clear()
+        if not _blas_limit:
+            _blas_limit.append(threadpool_limits(1, "blas"))
+
+
+def stopped(block: Block) -> None:
+    """Note a stop."""
+    with _lock:
+        _running.discard(block)
+        _listeners.clear()
+        if not _running and _blas_limit:
+            _blas_limit.pop().restore_original_limits()
+
+
+def listeners(block: Block, port: str) -> list[tuple[Block, str]]:
+    """Return the blocks that a message output feeds, each with its input's name."""
+    with _lock:
+        found = _listeners.get((id(block), port))
+        if found is None:
+            by_alias = {other.alias(): other for other in _known}
+            found, rest = [], block.message_subscribers(symbol(port))
+            while pmt.is_pair(rest):
+                alias, name = map(pmt.symbol_to_string, (pmt.caar(rest), pmt.cdar(rest)))
+                if alias in by_alias:
+                    found.append((by_alias[alias], name))
+                rest = pmt.cdr(rest)
+            if block in _running:
+                _listeners[id(block), port] = found
+        return found

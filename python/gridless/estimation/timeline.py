@@ -1,0 +1,113 @@
+"""Where a stream's snapshots lie in radio time and in the combiner's schedule."""
+
+import math
+from typing import NamedTuple
+
+from gridless.model.combiner import Combiner
+
+
+class RadioTime(NamedTuple):
+    """A time as UHD gives it. One float could not tell samples apart at today's Unix time."""
+
+    seconds: int
+    fraction: float
+
+    def after(self, seconds: float) -> "RadioTime":
+        """Return the time that many seconds later."""
+        whole = math.floor(self.fraction + seconds)
+        return RadioTime(self.seconds + whole, self.fraction + seconds - whole)
+
+    def since(self, earlier: "RadioTime") -> float:
+        """Return the seconds from ``earlier`` to this time."""
+        return (self.seconds - earlier.seconds) + (self.fraction - earlier.fraction)
+
+
+class Schedule(NamedTuple):
+    """The weights from one snapshot on, and that snapshot's position in them.
+
+    In a closed loop a schedule lasts one frame, of ``frame_snapshots``.
+    """
+
+    combiner: Combiner
+    position: int = 0
+    frame_snapshots: int = 0
+    matched: bool = False
+
+
+class Mark(NamedTuple):
+    """What a stream says of itself at the snapshot numbered ``offset``."""
+
+    offset: int
+    time: RadioTime | None = None
+    sample_rate: float | None = None
+    frequency_hz: float | None = None
+    schedule: Schedule | None = None
+
+
+class Timeline:
+    """Follows a stream's marks. Hardware switches on while samples are lost, so positions do too.
+
+    ``aligned`` is false after a gap of unknown length, until a schedule gives the position anew.
+    """
+
+    def __init__(self, combiner: Combiner) -> None:
+        self.schedule = Schedule(combiner)
+        self.frequency_hz: float | None = None
+        self.sample_rate: float | None = None
+        self.frame_end: int | None = None
+        self.aligned = True
+        self.gaps = 0
+        self.lost_samples = 0
+        self._lead = 0  # position minus offset
+        self._clock: tuple[int, RadioTime] | None = None
+
+    def position(self, offset: int) -> int:
+        """Return the position in the schedule of a snapshot at or after the last mark."""
+        return offset + self._lead
+
+    def time(self, offset: int) -> RadioTime | None:
+        """Return a snapshot's radio time, if the marks tell it."""
+        if self._clock is None:
+            return None
+        since, time = self._clock
+        if self.sample_rate is None:
+            return time if offset == since else None
+        return time.after((offset - since) / self.sample_rate)
+
+    def breaks(self, mark: Mark) -> bool:
+        """Return whether no window may span the mark: a gap, a retune or new weights."""
+        return (
+            mark.schedule is not None
+            or self._lost(mark) != 0
+            or mark.frequency_hz not in (None, self.frequency_hz)
+            or mark.sample_rate not in (None, self.sample_rate)
+        )
+
+    def follow(self, mark: Mark) -> None:
+        """Take in the next mark."""
+        lost = self._lost(mark)
+        if lost != 0:
+            self.gaps += 1
+            self.aligned &= lost is not None
+            self.lost_samples += lost or 0
+            self._lead += lost or 0
+        time = mark.time or self.time(mark.offset)
+        if time is not None:
+            self._clock = mark.offset, time
+        self.sample_rate = mark.sample_rate or self.sample_rate
+        self.frequency_hz = mark.frequency_hz or self.frequency_hz
+        if mark.schedule is not None:
+            self.schedule, self.aligned = mark.schedule, True
+            self._lead = mark.schedule.position - mark.offset
+            frame = mark.schedule.frame_snapshots
+            self.frame_end = mark.offset + frame if frame else None
+
+    def _lost(self, mark: Mark) -> int | None:
+        """Return how many samples are missing before the mark, or None if that is unknown."""
+        if mark.time is None or self._clock is None:
+            return 0
+        expected = self.time(mark.offset)
+        if expected is None or self.sample_rate is None:
+            return 0 if expected == mark.time else None
+        lost = round(mark.time.since(expected) * self.sample_rate)
+        return lost if lost >= 0 else None
