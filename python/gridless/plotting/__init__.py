@@ -1,0 +1,1 @@
+"""The picture of a result, drawn once for files and for the live display."""

@@ -1,0 +1,80 @@
+"""The view as a Qt widget that redraws itself."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from PyQt5 import QtCore, QtGui, QtWidgets
+
+from gridless.plotting.view import SIZE_INCHES, View
+
+FRAME_S = 1 / 15
+# Drawing holds Python's lock, which the blocks need too: on a slow machine, frames give way.
+DRAWING_SHARE = 0.25
+
+
+class LiveView(QtWidgets.QWidget):
+    """Calls ``update_view`` before each frame. The fixed part of the picture is drawn once."""
+
+    def __init__(self, view: View, update_view: Callable[[], None]) -> None:
+        super().__init__()
+        self.frames = 0
+        self._update_view = update_view
+        self._image = QtGui.QImage()
+        self.set_view(view)
+        self.setMinimumSize(600, 320)
+        self.setSizePolicy(QtWidgets.QSizePolicy.Expanding, QtWidgets.QSizePolicy.Expanding)
+        self._timer = QtCore.QTimer(self)
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(self._tick)
+
+    def set_view(self, view: View) -> None:
+        """Draw ``view`` from the next frame on."""
+        self.view = view
+        self._canvas = FigureCanvasAgg(view.figure)
+        self._ground: Any = None
+        self._ground_for: Any = None
+        for artist in view.moving:
+            artist.set_animated(True)
+
+    def refresh(self) -> None:
+        """Draw a frame now."""
+        self._update_view()
+        figure, scale = self.view.figure, self.devicePixelRatioF()
+        width, height = round(self.width() * scale), round(self.height() * scale)
+        wanted = (width, height, self.view.limits())
+        if wanted != self._ground_for:
+            # Lettering scales with the widget, so the layout holds at any size.
+            dpi = min(width / SIZE_INCHES[0], height / SIZE_INCHES[1])
+            figure.set_dpi(dpi)
+            figure.set_size_inches((width + 0.01) / dpi, (height + 0.01) / dpi)
+            self._canvas.draw()
+            self._ground, self._ground_for = self._canvas.copy_from_bbox(figure.bbox), wanted
+        self._canvas.restore_region(self._ground)
+        for artist in self.view.moving:
+            figure.draw_artist(artist)
+        pixels = self._canvas.buffer_rgba()
+        self._image = QtGui.QImage(
+            pixels.tobytes(), pixels.shape[1], pixels.shape[0], QtGui.QImage.Format_RGBX8888
+        ).copy()
+        self.frames += 1
+        self.update()
+
+    def sizeHint(self) -> QtCore.QSize:
+        return QtCore.QSize(1140, 608)
+
+    def showEvent(self, event: QtGui.QShowEvent) -> None:
+        self._timer.start(0)
+
+    def hideEvent(self, event: QtGui.QHideEvent) -> None:
+        self._timer.stop()
+
+    def paintEvent(self, event: QtGui.QPaintEvent) -> None:
+        QtGui.QPainter(self).drawImage(self.rect(), self._image)
+
+    def _tick(self) -> None:
+        started, busy = time.monotonic(), time.thread_time()
+        self.refresh()
+        period = max(FRAME_S, (time.thread_time() - busy) / DRAWING_SHARE)
+        self._timer.start(round(1000 * max(period - (time.monotonic() - started), FRAME_S / 2)))

@@ -1,0 +1,80 @@
+"""The whole view: its panels on one figure."""
+
+from pathlib import Path
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from gridless.io.atomic import whole_file
+from gridless.model.measured_array import AnyArray
+from gridless.plotting.array_panel import ArrayPanel
+from gridless.plotting.channels_panel import ChannelsPanel
+from gridless.plotting.frame import Dial, Frame
+from gridless.plotting.history import History, check_picture_name
+from gridless.plotting.history_panel import HistoryPanel
+from gridless.plotting.paths_panel import ROWS, PathsPanel
+from gridless.plotting.spectrum_panel import SpectrumPanel
+from gridless.plotting.style import BAD, GOOD, INK, MUTED, PAPER
+
+SIZE_INCHES = (12.0, 6.4)
+
+
+class View:
+    """The figure. Between frames only ``moving`` changes, unless ``limits()`` does."""
+
+    def __init__(self, array: AnyArray, dial: Dial, title: str, span_s: float | None) -> None:
+        self.figure = figure = Figure(SIZE_INCHES, facecolor=PAPER)
+        self._panels: list[Any] = [
+            SpectrumPanel(figure.add_axes((0.035, 0.07, 0.40, 0.77), polar=True), array, dial),
+            PathsPanel(figure.add_axes((0.505, 0.47, 0.235, 0.40)), dial),
+            ArrayPanel(figure.add_axes((0.772, 0.47, 0.2135, 0.40)), array, dial),
+            HistoryPanel(figure.add_axes((0.505, 0.08, 0.265, 0.255)), dial, span_s),
+            ChannelsPanel(figure.add_axes((0.825, 0.08, 0.16, 0.255)), array.size),
+        ]
+        # Matplotlib reads what stands between dollar signs as a formula.
+        heading = (title or "Paths of the channel").replace("$", r"\$")
+        heading = heading if len(heading) <= 56 else f"{heading[:24]}…{heading[-31:]}"
+        figure.text(0.015, 0.945, heading, color=INK, fontsize=14, fontweight="bold")
+        turning = "clockwise from north" if dial.is_compass else "counter-clockwise from +x"
+        figure.text(0.015, 0.912, f"Spectrum by {dial.name}, {turning}", color=MUTED, fontsize=9)
+        self._status = figure.text(0.985, 0.945, "", fontsize=10.5, ha="right")
+        self.moving: list[Artist] = [self._status]
+        self.moving += [artist for panel in self._panels for artist in panel.moving]
+
+    def show(self, frame: Frame, note: str = "", stale: bool = False) -> None:
+        """Put the frame in the panels, and ``note`` beside the window's status."""
+        for panel in self._panels:
+            panel.show(frame)
+        status, count = frame.line.get("status", "waiting"), len(frame.paths)
+        words = [status.replace("_", " ")]
+        if frame.line:
+            words.append(f"{count} path{'s' * (count != 1)}")
+        if count > ROWS:
+            words[-1] += f", {ROWS} listed"
+        colour = MUTED if stale or not frame.line else GOOD if status == "ok" else BAD
+        self._status.set(text="● " + "  ·  ".join(filter(None, [*words, note])), color=colour)
+
+    def limits(self) -> list[tuple[float, float]]:
+        """Return the ranges that the fixed part of the picture was drawn for."""
+        return [axes.get_xlim() for axes in self.figure.axes]
+
+
+def save_view(
+    path: str | Path,
+    array: AnyArray,
+    history: History,
+    *,
+    spectrum: ArrayLike | None = None,
+    channel_power: ArrayLike | None = None,
+    truth_deg: ArrayLike | None = None,
+    title: str = "",
+) -> None:
+    """Write the view of a finished run. The spectrum belongs to the window ``history.shown``."""
+    picture_format = check_picture_name(path)
+    view = View(array, Dial(), title, None)
+    note = f"window {history.shown.at:.0f} of 0 to {history.count - 1}" if history.shown else ""
+    view.show(Frame(history, spectrum, truth_deg, channel_power), note * (history.count > 1))
+    with whole_file(path, "wb") as file:
+        view.figure.savefig(file, format=picture_format, dpi=120, facecolor=PAPER)
