@@ -1,0 +1,98 @@
+"""Each fault is staged for real, and the fix that the doctor prints is tried."""
+
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+import pytest
+
+from gridless.cli import diagnosis
+
+
+@pytest.fixture(autouse=True)
+def empty_home(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    for name in list(os.environ):
+        if name.startswith(("GRC_", "XDG_")):
+            monkeypatch.delenv(name)
+
+
+def doctor(*flags):
+    command = [sys.executable, "-m", "gridless", "doctor", *flags]
+    return subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
+
+
+def shadow(folder, monkeypatch, module, source):
+    """Put a module in front of the real one, for the Pythons that the doctor starts."""
+    (folder / module).mkdir()
+    (folder / module / "__init__.py").write_text(source)
+    monkeypatch.setenv("PYTHONPATH", str(folder))
+
+
+def test_unseen_blocks_are_a_fault_until_registered(tmp_path):
+    before = doctor()
+    assert before.returncode == 1 and "doctor --register" in before.stdout
+    assert not list(tmp_path.rglob("*.yml"))  # with no terminal it neither asks nor acts
+    after = doctor("--register")
+    assert after.returncode == 0 and "No faults" in after.stdout
+
+    next(tmp_path.rglob("gridless_receiver.block.yml")).unlink()  # as after an upgrade
+    assert "all the blocks" in diagnosis.grc_blocks().seen
+
+
+def test_blocks_of_another_copy_are_a_fault(tmp_path, monkeypatch):
+    shutil.copytree(diagnosis.block_folder(), tmp_path / "old")
+    monkeypatch.setenv("GRC_BLOCKS_PATH", str(tmp_path / "old"))
+    finding = diagnosis.grc_blocks()
+    assert finding.fix and str(tmp_path / "old") in finding.seen
+
+
+def test_the_wrong_python_is_told_the_right_one(tmp_path, monkeypatch):
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "bare"], check=True)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "bare/bin/python"))
+    finding = diagnosis.gnuradio()
+    assert finding.subject == "Python" and "--system-site-packages" in finding.fix
+    named = finding.fix.split(": ")[1].split()[0]
+    subprocess.run([named, "-c", "import gnuradio.gr"], check=True)
+
+
+def test_a_numpy_that_gnuradio_cannot_load_is_named(tmp_path, monkeypatch):
+    import numpy as np
+
+    shadow(tmp_path, monkeypatch, "numpy", "raise ImportError('numpy.core.multiarray failed')")
+    finding = diagnosis.gnuradio()
+    assert finding.subject == "NumPy" and f"numpy=={np.__version__}" in finding.fix
+
+
+def test_a_module_off_the_path_gets_the_line_that_mends_it(tmp_path, monkeypatch):
+    shadow(tmp_path, monkeypatch, "gridless", "")
+    fix = diagnosis.module_path().fix
+    mended = subprocess.check_output(["sh", "-c", f'{fix}; printf %s "$PYTHONPATH"'], text=True)
+    assert mended == f"{diagnosis.HOME}:{tmp_path}"
+    monkeypatch.setenv("PYTHONPATH", mended)
+    assert not diagnosis.module_path().fix
+
+
+def test_the_reference_blas_is_a_fault(monkeypatch):
+    import numpy as np
+
+    folder = Path("/usr/lib", sysconfig.get_config_var("MULTIARCH") or "", "blas")
+    if not (folder / "libblas.so.3").exists() or not np.__file__.startswith("/usr/lib/"):
+        pytest.skip("needs Debian's NumPy and its reference BLAS")
+    monkeypatch.setenv("LD_LIBRARY_PATH", str(folder))
+    code = "from gridless.cli.diagnosis import blas; print(blas().fix)"
+    assert "openblas" in subprocess.check_output([sys.executable, "-c", code], text=True)
+
+
+def test_a_core_that_misreads_arrays_is_a_fault(monkeypatch):
+    from gridless.solvers import convex
+
+    assert not diagnosis.core().fix
+    solve = convex.solve_lrscr
+    monkeypatch.setattr(convex, "solve_lrscr", lambda r, *rest: solve(r.T, *rest))
+    assert "pybind11" in diagnosis.core().fix
