@@ -12,9 +12,8 @@ from gridless.plotting.style import PATH_COLOURS
 # The keys of a line that list faulty channels, and what the view calls each fault.
 FAULTS = {
     "dead_chains": "dead",
-    "dead_channels": "dead",
-    "clipping_channels": "clipping",
-    "incoherent_channels": "incoherent",
+    "clipping_chains": "clipping",
+    "incoherent_chains": "incoherent",
     "dead_elements": "dead element",
 }
 

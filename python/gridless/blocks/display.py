@@ -1,0 +1,143 @@
+"""QT GUI Path Display: the spectrum, the paths and the array's health, live."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gridless.blocks.arguments import checked_array
+from gridless.blocks.block import Block
+from gridless.blocks.messages import read_estimate, read_spectrum, read_truth
+from gridless.checks import InputError, finite_number, positive_number
+from gridless.model.measured_array import AnyArray
+from gridless.plotting.frame import FAULTS, Dial, Frame
+from gridless.plotting.history import CAPACITY, History
+
+_STALE_S = 2.0
+_RATE_OVER_S = 2.0
+
+
+class display(Block):
+    """Shows the newest of the messages on ``angles``, ``spectrum`` and ``truth``.
+
+    With ``compass``, angles are shown as bearings, clockwise from north;
+    ``mounting_offset_deg`` is the bearing of the array's 0° direction. Messages are only
+    stored as they arrive and are read at the next frame, so no update rate builds a backlog.
+    """
+
+    def __init__(
+        self,
+        array: AnyArray,
+        title: str = "",
+        compass: bool = False,
+        mounting_offset_deg: float = 0.0,
+        history_s: float = 20.0,
+    ) -> None:
+        checked_array(array)
+        offset = finite_number("mounting_offset_deg", mounting_offset_deg)
+        self._span_s = positive_number("history_s", history_s)
+        from PyQt5 import QtWidgets
+
+        from gridless.plotting.live import LiveView
+        from gridless.plotting.view import View
+
+        if QtWidgets.QApplication.instance() is None:
+            raise InputError(
+                "the display needs a Qt application: set the flowgraph's Generate Options to "
+                "QT GUI, or make a QApplication first"
+            )
+        Block.__init__(self, "display")
+        self._array, self._title, self._compass = array, str(title), bool(compass)
+        self._dial = self._dial_drawn = Dial(offset if compass else None)
+        self._frame = Frame(History(self._span_s))
+        self._lock = threading.Lock()
+        self._estimates: deque[tuple[float, Any]] = deque(maxlen=CAPACITY)
+        self._newest: dict[str, Any] = {}
+        self._received = 0
+        self._arrivals: deque[tuple[float, int]] = deque()  # (time, messages so far)
+        self._widget = LiveView(View(array, self._dial, self._title, self._span_s), self._update)
+        self.add_input("angles", self._on_angles)
+        self.add_input("spectrum", lambda message: self._newest.update(spectrum=message))
+        self.add_input("truth", lambda message: self._newest.update(truth=message))
+
+    def qwidget(self) -> Any:
+        """Return the PyQt5 widget, to be shown or put in a layout."""
+        return self._widget
+
+    def set_mounting_offset_deg(self, mounting_offset_deg: float) -> None:
+        """Set the compass bearing of the array's 0° direction."""
+        offset = finite_number("mounting_offset_deg", mounting_offset_deg)
+        self._dial = Dial(offset if self._compass else None)
+
+    def _on_angles(self, message: Any) -> None:
+        now = time.monotonic()
+        with self._lock:
+            self._received += 1
+            if self._estimates and now - self._estimates[-1][0] < self._span_s / CAPACITY:
+                now, _ = self._estimates.pop()
+            self._estimates.append((now, message))
+
+    def _update(self) -> None:
+        """Bring the view up to date. This runs in Qt's thread, where an exception would abort."""
+        with self._lock:
+            estimates, received = list(self._estimates), self._received
+            self._estimates.clear()
+        for time_s, message in estimates:
+            self._take("angles", self._read_angles, message, time_s)
+            self._arrivals.append((time_s, received))
+        for port, read in (("spectrum", self._read_spectrum), ("truth", self._read_truth)):
+            if (message := self._newest.pop(port, None)) is not None:
+                self._take(port, read, message)
+        if self._dial != self._dial_drawn:
+            from gridless.plotting.view import View
+
+            self._dial_drawn = self._dial
+            self._widget.set_view(View(self._array, self._dial, self._title, self._span_s))
+        if not self._frame.paths and self._frame.line.get("status", "ok") != "ok":
+            self._frame = replace(self._frame, spectrum=None)  # such a window has none
+        now = time.monotonic()
+        self._widget.view.show(replace(self._frame, now_s=now), *self._pace(now))
+
+    def _pace(self, now: float) -> tuple[str, bool]:
+        """Return the update rate in words, and whether the picture has gone stale."""
+        arrivals = self._arrivals
+        while len(arrivals) > 2 and arrivals[0][0] < now - _RATE_OVER_S:
+            arrivals.popleft()
+        if not arrivals:
+            return "", False
+        (first_s, before), (last_s, after) = arrivals[0], arrivals[-1]
+        if now - last_s > _STALE_S:
+            return f"{now - last_s:.0f} s ago", True
+        if after == before:
+            return "", False
+        rate = (after - before) / (last_s - first_s)
+        return f"{rate:.{int(rate < 10)}f} updates/s", False
+
+    def _take(self, port: str, read: Callable[..., None], *arguments: Any) -> None:
+        try:
+            read(*arguments)
+        except Exception as error:
+            self.warn(f"a message on {port} is ignored: {error}", kind=port)
+
+    def _read_angles(self, message: Any, time_s: float) -> None:
+        estimate, notes = read_estimate(message)
+        line = estimate.to_dict()
+        for path in line["paths"]:
+            path.update({key: (int if key == "id" else float)(path[key]) for key in path})
+        line |= {key: list(map(int, notes[key])) for key in FAULTS if key in notes}
+        power = np.asarray(notes.get("channel_power", ()), float)
+        self._frame.history.add(line, time_s)
+        if not notes.get("matched"):  # its outputs are beams on the paths, and fewer
+            self._frame = replace(self._frame, channel_power=power)
+
+    def _read_spectrum(self, message: Any) -> None:
+        power = read_spectrum(message)
+        self._frame = replace(self._frame, spectrum=power if len(power) else None)
+
+    def _read_truth(self, message: Any) -> None:
+        truth_deg = [path.azimuth_deg for path in read_truth(message)]
+        self._frame = replace(self._frame, truth_deg=truth_deg)
