@@ -1,0 +1,140 @@
+"""``gr_gridless demo --gui``: the live display, over sliders that change the scene."""
+
+import signal
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from PyQt5 import QtCore, QtWidgets
+
+from gnuradio import gr
+from gridless.blocks.array_channel import array_channel
+from gridless.blocks.display import display
+from gridless.blocks.receiver import receiver
+from gridless.model import reference
+from gridless.model.combiner import Combiner
+from gridless.model.measured_array import AnyArray
+from gridless.plotting import style
+
+UPDATES_A_SECOND = 50
+COMBINERS: dict[str, Callable[..., Combiner]] = {
+    "Phase shifters": Combiner.phase_shifters,
+    "Phase shifters, 1 bit": partial(Combiner.phase_shifters, bits=1),
+    "Phase shifters, changing": partial(Combiner.phase_shifters, count=reference.SNAPSHOTS),
+    "Subarrays": Combiner.subarrays,
+    "Switches": Combiner.switches,
+}
+_LOOK = f"""
+QWidget {{ background: {style.PAPER}; color: {style.INK}; }}
+QComboBox {{ background: {style.PANEL}; border: 1px solid {style.GRID}; padding: 3px 8px; }}
+QSlider {{ min-height: 22px; }}
+QSlider::groove:horizontal {{ height: 4px; background: {style.GRID}; border-radius: 2px; }}
+QSlider::handle:horizontal {{
+    width: 14px; margin: -5px 0; border-radius: 7px; background: {style.SPECTRUM}; }}
+QSlider::handle:horizontal:focus {{ background: {style.INK}; }}"""
+
+
+class Slider(QtWidgets.QWidget):
+    """A slider under its reading. ``words`` is a format for the value."""
+
+    def __init__(self, words: str, low: float, high: float, step: float, value: float) -> None:
+        super().__init__()
+        self._step = step
+        self.handle = QtWidgets.QSlider(QtCore.Qt.Orientation.Horizontal)
+        self.handle.setRange(round(min(low, value) / step), round(max(high, value) / step))
+        self.handle.setValue(round(value / step))
+        label = QtWidgets.QLabel(words.format(self.value))
+        for moved in (self.handle.valueChanged, self.handle.sliderMoved):
+            moved.connect(lambda steps: label.setText(words.format(steps * step)))
+        column = QtWidgets.QVBoxLayout(self)
+        column.addWidget(label)
+        column.addWidget(self.handle)
+
+    @property
+    def value(self) -> float:
+        return self.handle.value() * self._step
+
+
+class DemoWindow(QtWidgets.QWidget):
+    """The flowgraph runs from ``start`` until the window closes."""
+
+    def __init__(self, array: AnyArray, azimuth_deg: np.ndarray, snr_db: float, seed: int) -> None:
+        super().__init__()
+        self._array, self._seed = array, seed
+        self._graph: Any = None
+        self.display = display(array, "Drag a path, the SNR or the RF chains")
+        self.angles = [Slider("Path at {:.1f}°", 0, 359.9, 0.1, value) for value in azimuth_deg]
+        self.snr = Slider("SNR {:.0f} dB", -20, 40, 1, snr_db)
+        self.chains = Slider("{:.0f} RF chains", 2, array.size // 2, 1, reference.CHAINS)
+        self.combiner = QtWidgets.QComboBox()
+        self.combiner.addItems(list(COMBINERS))
+
+        for slider in self.angles:
+            slider.handle.valueChanged.connect(self._move_paths)
+        self.snr.handle.valueChanged.connect(lambda _: self._source.set_snr_db(self.snr.value))
+        self.chains.handle.setTracking(False)
+        self.chains.handle.valueChanged.connect(lambda _: self.start())
+        self.combiner.currentIndexChanged.connect(lambda _: self.start())
+
+        controls = QtWidgets.QHBoxLayout()
+        for slider in (*self.angles, self.snr, self.chains):
+            controls.addWidget(slider, 1)
+        controls.addWidget(self.combiner)
+        controls.setContentsMargins(10, 0, 16, 4)
+        column = QtWidgets.QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.addWidget(self.display.qwidget(), 1)
+        column.addLayout(controls)
+        self.setWindowTitle("gr-gridless demo")
+        self.setStyleSheet(_LOOK)
+
+    def start(self) -> None:
+        """Run a new flowgraph: the number of chains is the width of its ports."""
+        self._stop()
+        make_combiner = COMBINERS[self.combiner.currentText()]
+        combiner = make_combiner(self.chains.value, self._array.size, seed=self._seed)
+        self._source = array_channel(
+            self._array,
+            [slider.value for slider in self.angles],
+            snr_db=self.snr.value,
+            sample_rate=UPDATES_A_SECOND * reference.SNAPSHOTS,
+            seed=self._seed,
+        )
+        self._receiver = receiver(self._array, combiner, reference.SNAPSHOTS, live=True)
+        self._graph = gr.top_block()
+        self._graph.connect(self._source, self._receiver)
+        self._graph.msg_connect(self._source, "truth", self.display, "truth")
+        for port in ("angles", "spectrum"):
+            self._graph.msg_connect(self._receiver, port, self.display, port)
+        self._graph.start()
+
+    def closeEvent(self, event: Any) -> None:
+        self._stop()
+
+    def _move_paths(self) -> None:
+        self._source.set_azimuth_deg([slider.value for slider in self.angles])
+
+    def _stop(self) -> None:
+        if self._graph is not None:
+            self._graph.stop()
+            self._graph.wait()
+            self._graph.disconnect_all()
+            self._graph = None
+
+
+def show(array: AnyArray, azimuth_deg: np.ndarray, snr_db: float, seed: int) -> int:
+    """Run the window until it is closed, and return the exit status."""
+    application = QtWidgets.QApplication.instance() or QtWidgets.QApplication(["gr_gridless"])
+    window = DemoWindow(array, azimuth_deg, snr_db, seed)
+    # Python hears a signal only while it runs, so a timer wakes it even if the window is hidden.
+    waker = QtCore.QTimer()
+    waker.timeout.connect(lambda: None)
+    waker.start(200)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: application.exit(128 + received))
+    window.start()
+    window.show()
+    status = application.exec_()
+    window.close()
+    return status

@@ -1,0 +1,44 @@
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from gridless.cli.main import main
+
+
+def test_the_demo_finds_the_paths_at_the_bound_and_saves_its_picture(tmp_path):
+    command = [sys.executable, "-m", "gridless", "demo"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    rows = [re.findall(r"([\d.]+)°", row) for row in done.stdout.splitlines() if "°" in row]
+    true, found, error, _, rms_error, rms_bound = np.array(rows, float).T
+    assert len(true) == 4 and np.abs(true - found) == pytest.approx(error, abs=0.002)
+    assert rms_error == pytest.approx(rms_bound, rel=0.3)
+    ours_db, best_db = map(float, re.findall(r"(-[\d.]+) dB", done.stdout))
+    assert best_db < -10 and ours_db == pytest.approx(best_db, abs=0.5)
+    assert (tmp_path / "gridless-demo.png").read_bytes().startswith(b"\x89PNG")
+    assert done.stderr == ""
+
+
+def test_the_demo_fails_when_the_paths_are_lost(tmp_path, capsys):
+    assert main(["demo", "--snr", "-60", "--plot", str(tmp_path / "lost.png")]) == 1
+    assert "missed" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--seed", "-1"], "--seed"),
+        (["--snr", "nan"], "finite"),
+        (["--plot", "demo.txt"], ".png"),
+        (["--plot", "no/such/folder.png"], "does not exist"),
+        (["--gui"], "DISPLAY"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_runs(flags, cause, capsys, monkeypatch):
+    for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
+        monkeypatch.delenv(name, raising=False)
+    assert main(["demo", *flags]) == 2
+    printed = capsys.readouterr()
+    assert cause in printed.err and not printed.out
