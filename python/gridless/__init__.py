@@ -24,6 +24,7 @@ _HOMES = {
     "Window": "estimation.window",
     "cramer_rao_bound": "model.bounds",
     "read_array": "io.array_file",
+    "read_combiner": "io.combiner_file",
     "solve_decoupled_anm": "solvers.decoupled_anm",
     "solve_dynamic_anm": "solvers.convex",
     "solve_lrscr": "solvers.convex",

@@ -1,0 +1,76 @@
+// The response b = S a(direction) of a set of measurements to one path.
+#pragma once
+
+#include <mutex>
+#include <vector>
+
+#include "types.h"
+
+namespace gridless {
+
+struct Peak {
+  RealVector direction;
+  double value;
+};
+
+// The rows of S come in groups, and each group sees gains of its own.
+//
+// With one axis, a(θ) is the harmonics exp(j i θ), i = -(n-1)/2 … (n-1)/2, for the n columns of
+// S. With two it is the plane wave exp(j phases · u), and derivatives are taken along the unit
+// sphere, towards rising azimuth and rising elevation, so the zenith is no special point.
+class Dictionary {
+ public:
+  // `phases` is empty for harmonics, or (n, 3). `grid` holds the directions that scans visit.
+  // `reach` is the array's radius in radians of phase: a beam is about 2 / reach wide.
+  Dictionary(Matrix sensing, const std::vector<Index>& group_sizes, RealMatrix phases,
+             Directions grid, double reach);
+
+  Index axes() const { return phases_.size() ? 2 : 1; }
+  Index rows() const { return sensing_.rows(); }
+  Index width() const { return sensing_.cols(); }
+  Index groups() const { return static_cast<Index>(starts_.size()) - 1; }
+  double reach() const { return reach_; }
+  const Directions& grid() const { return grid_; }
+
+  // The rows of `matrix` that belong to a group.
+  template <class Stacked>
+  auto group(Stacked& matrix, Index index) const {
+    return matrix.middleRows(starts_[index], starts_[index + 1] - starts_[index]);
+  }
+
+  // Writes b for K directions, then with `derivatives` K more columns for each axis and for each
+  // pair of axes: (0, 0), and with two axes (0, 1) and (1, 1).
+  void respond(const Directions& directions, bool derivatives, Matrix& out) const;
+
+  // b at every grid direction, computed on first use.
+  const Matrix& grid_responses() const;
+
+  // The directions after a step of K entries an axis.
+  Directions moved(const Directions& directions, const RealVector& step) const;
+
+  // The angle between two directions.
+  double distance(const RealVector& first, const RealVector& second) const;
+
+  // The local maxima above `floor` of Σ_groups Re(bᴴ left rightᴴ b), highest first. They are
+  // exact for harmonics, and grid points otherwise.
+  std::vector<Peak> peaks(const Matrix& left, const Matrix& right, double floor) const;
+
+  // Up to `count` local maxima above `floor` of values on the grid, highest first.
+  std::vector<Peak> grid_peaks(RealVector values, double floor, Index count) const;
+
+ private:
+  void fill_harmonics(const Directions& directions, RealMatrix& basis) const;
+  void fill_plane_waves(const Directions& directions, RealMatrix& basis) const;
+
+  Matrix sensing_;
+  Matrix real_sensing_;  // S on a real basis, so that `respond` is one real product
+  std::vector<Index> starts_;
+  RealMatrix phases_;
+  Directions grid_;
+  Eigen::Matrix3Xd grid_vectors_;
+  double reach_;
+  mutable Matrix grid_responses_;
+  mutable std::once_flag grid_once_;
+};
+
+}  // namespace gridless

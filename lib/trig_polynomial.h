@@ -1,0 +1,15 @@
+// The maxima of a real trigonometric polynomial.
+#pragma once
+
+#include <utility>
+#include <vector>
+
+#include "types.h"
+
+namespace gridless {
+
+// Returns (value, θ) for each local maximum above `floor` of c_0 + 2 Re Σ_m c_m exp(j m θ),
+// highest first. One FFT finds them and Newton's method makes them exact.
+std::vector<std::pair<double, double>> polynomial_maxima(const Vector& coefficients, double floor);
+
+}  // namespace gridless
