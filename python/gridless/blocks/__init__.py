@@ -8,6 +8,8 @@ BLOCKS = (
     "capture_source",
     "covariance_sink",
     "display",
+    "doa_angles",
+    "doa_covariance",
     "hybrid_combiner",
     "mimo_channel",
     "mimo_estimator",

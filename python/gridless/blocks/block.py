@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import gr
 
+from gnuradio import gr
 from gridless.blocks import process
 from gridless.blocks.pmts import symbol, to_pmt
 from gridless.checks import InputError
@@ -48,13 +48,16 @@ class Block(gr.basic_block):
         self._out_types = [np.dtype(item) for item in out_sig]
         self._handlers: dict[str, Callable[[Any], None]] = {}
         self._outputs: list[str] = []
+        self._feeds: list[str] = []
         self._publishers_done = 0
         self._warned: dict[str, float] = {}
         self._news = threading.Event()
+        # Subscribers are known by alias, and the default one passes to a new block once freed.
+        self.set_block_alias(f"gridless_{name}_{self.unique_id()}")
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.set_msg_handler(symbol("system"), self._on_system)
         for port in range(len(out_sig)):
-            self.set_min_output_buffer(port, _buffer_items(self._in_types + self._out_types))
+            self.set_min_output_buffer(port, buffer_items(self._in_types + self._out_types))
         self._claim_input_buffers()
         process.register(self)
 
@@ -116,8 +119,15 @@ class Block(gr.basic_block):
 
     def fed(self, port: str) -> bool:
         """Return whether a block of this module feeds a message input and has yet to end."""
-        feeds = self._feeds()
-        return port in feeds and self._publishers_done < len(feeds)
+        return port in self._feeds and self._publishers_done < len(self._feeds)
+
+    def backlog(self, port: str) -> int:
+        """Return how many messages are waiting at an input."""
+        return int(self.gateway.nmsgs(symbol(port)))
+
+    def take(self, port: str) -> Any:
+        """Remove the oldest message waiting at an input and return it, or None."""
+        return self.gateway.delete_head_nowait(symbol(port))
 
     def idle(self) -> int:
         """Wait briefly for ``wake``, and return 0 for ``work`` to hand to the scheduler."""
@@ -127,7 +137,8 @@ class Block(gr.basic_block):
 
     def wake(self) -> None:
         """End an ``idle``."""
-        self._news.set()
+        if not self._news.is_set():
+            self._news.set()
 
     def warn(self, text: str, kind: str | None = None) -> None:
         """Log a warning, at most one of a ``kind`` (by default its text) every few seconds."""
@@ -142,6 +153,7 @@ class Block(gr.basic_block):
         self.stopped, self._publishers_done = False, 0
         self.set_relative_rate(1.0)
         self._attempt(lambda: process.started(self))
+        self._feeds = self._find_feeds()
         self._attempt(self.begin)
         return True
 
@@ -151,6 +163,7 @@ class Block(gr.basic_block):
         self._claim_input_buffers()
         self._attempt(lambda: process.stopped(self))
         self.stopped = True
+        process.wake_all()
         return True
 
     def handle_general_work(
@@ -170,9 +183,9 @@ class Block(gr.basic_block):
     def _claim_input_buffers(self) -> None:
         """Pose as a decimator until the start: upstream buffers are sized to hold two outputs."""
         if self._in_types:
-            self.set_relative_rate(2 / _buffer_items(self._in_types))
+            self.set_relative_rate(2 / buffer_items(self._in_types))
 
-    def _feeds(self) -> list[str]:
+    def _find_feeds(self) -> list[str]:
         """Return this block's port for each connection from a block of this module."""
         return [
             port
@@ -184,11 +197,11 @@ class Block(gr.basic_block):
 
     def _on_system(self, message: Any) -> None:
         """Hear that a publisher has ended. GNU Radio would stop at the first, with mail unread."""
-        self._publishers_done += 1
         for port in self._handlers:
-            while self.nmsgs(symbol(port)):
-                self._handle(port, self.delete_head_nowait(symbol(port)))
-        if self._publishers_done >= len(self._feeds()):
+            while (waiting := self.take(port)) is not None:
+                self._handle(port, waiting)
+        self._publishers_done += 1
+        if self._publishers_done >= len(self._feeds):
             self._attempt(self.last_message)
             if not self._out_types:  # a source would be cut off in mid-stream
                 self.system_handler(message)
@@ -213,9 +226,10 @@ class Block(gr.basic_block):
         _log.error("%s stops: %s", self.name(), error, exc_info=not expected)
 
 
-def _buffer_items(types: list[np.dtype]) -> int:
+def buffer_items(types: Sequence[Any]) -> int:
     """Return a buffer length at which Python's cost for each call no longer counts."""
-    return int(np.clip(_BUFFER_BYTES // sum(item.itemsize for item in types), *_BUFFER_ITEMS))
+    item_bytes = sum(np.dtype(item).itemsize for item in types)
+    return int(np.clip(_BUFFER_BYTES // item_bytes, *_BUFFER_ITEMS))
 
 
 def _view(capsule: Any, item: np.dtype, count: int) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gnuradio import gr
 from gridless.checks import one_of
 
 PORTS = ("vector", "streams")
@@ -15,6 +16,12 @@ def signature(ports: str, channels: int) -> list[Any]:
     if one_of("ports", ports, PORTS) == "vector":
         return [(np.complex64, (channels,))]
     return [np.complex64] * channels
+
+
+def io_signature(types: Sequence[Any]) -> Any:
+    """Return an ``in_sig`` or ``out_sig`` in the form that a hierarchical block takes."""
+    sizes = [np.dtype(item).itemsize for item in types]
+    return gr.io_signature.makev(len(sizes), len(sizes), sizes or [0])
 
 
 def gather(inputs: Sequence[np.ndarray], count: int) -> np.ndarray:

@@ -54,6 +54,12 @@ def stopped(block: Block) -> None:
             _blas_limit.pop().restore_original_limits()
 
 
+def wake_all() -> None:
+    """Let every block that is idling look again."""
+    for block in list(_running):
+        block.wake()
+
+
 def listeners(block: Block, port: str) -> list[tuple[Block, str]]:
     """Return the blocks that a message output feeds, each with its input's name."""
     with _lock:

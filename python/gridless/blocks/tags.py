@@ -1,6 +1,6 @@
-"""Stream tags as marks: UHD's ``rx_time``, ``rx_rate`` and ``rx_freq``, and ``schedule``."""
+"""Stream tags as marks: UHD's ``rx_time``, ``rx_rate`` and ``rx_freq``, and our own two."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import pmt
@@ -8,7 +8,7 @@ import pmt
 from gridless.blocks.block import Block
 from gridless.blocks.messages import combiner_pmt, read_combiner_pmt, reading
 from gridless.blocks.pmts import entries, from_pmt, symbol, to_pmt
-from gridless.checks import InputError, finite_number, positive_number, whole_number
+from gridless.checks import InputError, finite_array, finite_number, positive_number, whole_number
 from gridless.estimation.timeline import Mark, RadioTime, Schedule
 
 
@@ -33,8 +33,11 @@ def read_tags(block: Block, count: int) -> list[Any]:
     return kept
 
 
-def marks_of(block: Block, tags: Iterable[Any]) -> list[Mark]:
-    """Return the marks among ordered tags, one an item. A malformed tag is said and ignored."""
+def marks_of(block: Block, tags: Iterable[Any], chains: int | None = None) -> list[Mark]:
+    """Return the marks among ordered tags, one an item.
+
+    A tag that is malformed, or a schedule for other than ``chains`` chains, is said and ignored.
+    """
     found: dict[int, dict[str, Any]] = {}
     for tag in tags:
         name = pmt.symbol_to_string(tag.key) if pmt.is_symbol(tag.key) else ""
@@ -43,6 +46,8 @@ def marks_of(block: Block, tags: Iterable[Any]) -> list[Mark]:
             try:
                 with reading(f"{name} tag"):
                     value = reader(tag.value)
+                if field == "schedule" and chains not in (None, value.combiner.chains):
+                    raise InputError(f"the schedule tag is not for {chains} chains")
                 found.setdefault(tag.offset, {})[field] = value
             except InputError as error:
                 block.warn(f"{error}; it is ignored")
@@ -66,6 +71,7 @@ def write_mark(block: Block, mark: Mark) -> None:
         "rx_freq": mark.frequency_hz and float(mark.frequency_hz),
         "schedule": mark.schedule
         and {**mark.schedule._asdict(), "combiner": combiner_pmt(mark.schedule.combiner)},
+        "correction": mark.correction,
     }
     for name, value in values.items():
         if value is not None:
@@ -84,7 +90,8 @@ def write_tag(block: Block, offset: int, key: Any, value: Any) -> None:
         block.add_item_tag(port, offset, key, value)
 
 
-def _time(value: Any) -> RadioTime:
+def read_time(value: Any) -> RadioTime:
+    """Return the time in an ``rx_time`` PMT."""
     seconds, fraction = from_pmt(value)
     return RadioTime(whole_number("seconds", seconds, 0), finite_number("the fraction", fraction))
 
@@ -101,9 +108,13 @@ def _schedule(value: Any) -> Schedule:
     )
 
 
-_READERS = {
-    "rx_time": ("time", _time),
+_READERS: dict[str, tuple[str, Callable[[Any], Any]]] = {
+    "rx_time": ("time", read_time),
     "rx_rate": ("sample_rate", lambda value: positive_number("the rate", from_pmt(value))),
     "rx_freq": ("frequency_hz", lambda value: positive_number("the carrier", from_pmt(value))),
     "schedule": ("schedule", _schedule),
+    "correction": (
+        "correction",
+        lambda value: finite_array("the gains", from_pmt(value), complex).ravel(),
+    ),
 }

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from gridless.model.combiner import Combiner
 
 
@@ -35,13 +37,17 @@ class Schedule(NamedTuple):
 
 
 class Mark(NamedTuple):
-    """What a stream says of itself at the snapshot numbered ``offset``."""
+    """What a stream says of itself at the snapshot numbered ``offset``.
+
+    ``correction`` is the calibration that each channel is multiplied by from here on.
+    """
 
     offset: int
     time: RadioTime | None = None
     sample_rate: float | None = None
     frequency_hz: float | None = None
     schedule: Schedule | None = None
+    correction: np.ndarray | None = None
 
 
 class Timeline:
@@ -54,6 +60,7 @@ class Timeline:
         self.schedule = Schedule(combiner)
         self.frequency_hz: float | None = None
         self.sample_rate: float | None = None
+        self.correction: np.ndarray | None = None
         self.frame_end: int | None = None
         self.aligned = True
         self.gaps = 0
@@ -75,9 +82,10 @@ class Timeline:
         return time.after((offset - since) / self.sample_rate)
 
     def breaks(self, mark: Mark) -> bool:
-        """Return whether no window may span the mark: a gap, a retune or new weights."""
+        """Return whether no window may span the mark: a gap, a retune, new weights or gains."""
         return (
             mark.schedule is not None
+            or mark.correction is not None
             or self._lost(mark) != 0
             or mark.frequency_hz not in (None, self.frequency_hz)
             or mark.sample_rate not in (None, self.sample_rate)
@@ -96,6 +104,9 @@ class Timeline:
             self._clock = mark.offset, time
         self.sample_rate = mark.sample_rate or self.sample_rate
         self.frequency_hz = mark.frequency_hz or self.frequency_hz
+        if mark.correction is not None:
+            fits = len(mark.correction) == self.schedule.combiner.chains
+            self.correction = mark.correction if fits else None
         if mark.schedule is not None:
             self.schedule, self.aligned = mark.schedule, True
             self._lead = mark.schedule.position - mark.offset

@@ -1,0 +1,26 @@
+'[Gridless]':
+- Setup:
+  - variable_gridless_array
+  - variable_gridless_combiner
+  - variable_gridless_calibration
+- Receive:
+  - gridless_receiver
+  - gridless_calibrator
+  - gridless_display
+- Receiver Parts:
+  - gridless_hybrid_combiner
+  - gridless_covariance_sink
+  - gridless_angle_estimator
+  - gridless_path_gain
+- Record and Replay:
+  - gridless_capture_sink
+  - gridless_capture_source
+- Simulate:
+  - gridless_array_channel
+  - gridless_mimo_channel
+- Multi-Antenna Transmitter:
+  - gridless_precoder
+  - gridless_mimo_estimator
+- With gr-doa:
+  - gridless_doa_covariance
+  - gridless_doa_angles

@@ -1,0 +1,148 @@
+id: gridless_angle_estimator
+label: Angle Estimator
+flags: [python]
+
+parameters:
+-   id: array
+    label: Array
+    dtype: raw
+    default: variable_gridless_array_0
+-   id: combiner
+    label: Combiner
+    dtype: raw
+    default: None
+-   id: paths
+    label: Paths
+    dtype: raw
+    default: '''auto'''
+    options: ['''auto''', '1', '2', '3', '4']
+    option_labels: [Auto, '1', '2', '3', '4']
+-   id: sector_deg
+    label: Sector (deg)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if sector_deg is None else 'none' }
+-   id: elevation
+    label: Elevation
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if elevation else 'part' }
+-   id: track
+    label: Track
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if track else 'part' }
+-   id: false_alarm
+    label: False Alarm Rate
+    category: Advanced
+    dtype: real
+    default: '0.01'
+    hide: part
+-   id: method
+    label: Method
+    category: Advanced
+    dtype: enum
+    default: auto
+    options: [auto, lrscr, dynamic-anm]
+    option_labels: [Auto, LRSCR, Dynamic-ANM]
+    hide: part
+-   id: solver
+    label: Solver
+    category: Advanced
+    dtype: enum
+    default: atoms
+    options: [atoms, admm]
+    option_labels: [Atoms, ADMM]
+    hide: part
+-   id: refine
+    label: Refine
+    category: Advanced
+    dtype: bool
+    default: 'True'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
+-   id: order
+    label: Mode Order
+    category: Advanced
+    dtype: raw
+    default: None
+    hide: part
+-   id: block_length
+    label: Block Length
+    category: Advanced
+    dtype: int
+    default: '1'
+    hide: part
+
+inputs:
+-   domain: message
+    id: window
+
+outputs:
+-   domain: message
+    id: angles
+    optional: true
+-   domain: message
+    id: spectrum
+    optional: true
+-   domain: message
+    id: covariance
+    optional: true
+-   domain: message
+    id: weights
+    optional: true
+
+asserts:
+- ${ combiner is None or combiner.antennas == array.size }
+- ${ paths == 'auto' or paths >= 1 }
+- ${ sector_deg is None or len(sector_deg) == 2 }
+- ${ 0 < false_alarm < 1 }
+
+templates:
+    imports: from gnuradio import gridless
+    make: |-
+        gridless.angle_estimator(
+            array=${array},
+            combiner=${combiner},
+            paths=${paths},
+            sector_deg=${sector_deg},
+            elevation=${elevation},
+            track=${track},
+            false_alarm=${false_alarm},
+            method='${method}',
+            solver='${solver}',
+            refine=${refine},
+            order=${order},
+            block_length=${block_length},
+        )
+    callbacks:
+    - set_paths(${paths})
+    - set_sector_deg(${sector_deg})
+    - set_false_alarm(${false_alarm})
+
+documentation: |-
+    Finds the paths in each window, off the grid.
+
+    Input
+    window: from a Covariance Sink.
+
+    Output
+    angles: a dictionary for each window, with status and paths (azimuth_deg, azimuth_std_deg, power), strongest first.
+    spectrum: 360 linear powers from 0 degrees.
+    covariance: the channel's covariance at the antennas.
+    weights: the matched weights, for a Hybrid Combiner or a beamformer.
+
+    Parameters
+    Combiner, Block Length: as in the Covariance Sink, so that a mistake shows before the flowgraph starts.
+    Paths: how many to report, or 'auto' to count them at the False Alarm Rate.
+    Sector: (low, high) azimuths to report, in degrees counter-clockwise from +x, or None.
+    Elevation: estimate it too; needs a flat or 3D array.
+    Track: start from the last window's paths, and give each path a lasting id.
+    Method, Solver, Mode Order: the convex problem, its solver and its size. Refine off gives the paper's own estimator.
+
+file_format: 1

@@ -1,0 +1,130 @@
+id: gridless_array_channel
+label: Array Channel
+flags: [python, throttle]
+
+parameters:
+-   id: array
+    label: Array
+    dtype: raw
+    default: variable_gridless_array_0
+-   id: azimuth_deg
+    label: Azimuths (deg)
+    dtype: real_vector
+    default: '[60, 110]'
+-   id: snr_db
+    label: SNR (dB)
+    dtype: real
+    default: '10'
+-   id: power
+    label: Powers (linear)
+    dtype: real_vector
+    default: '[1]'
+    hide: part
+-   id: elevation_deg
+    label: Elevations (deg)
+    dtype: real_vector
+    default: '[0]'
+    hide: part
+-   id: fading
+    label: Fading
+    dtype: enum
+    default: rayleigh
+    options: [rayleigh, coherent, static]
+    option_labels: [Rayleigh, Coherent, Static]
+-   id: block_length
+    label: Block Length
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if block_length == 1 else 'none' }
+-   id: sample_rate
+    label: Sample Rate
+    dtype: real
+    default: samp_rate
+-   id: snapshots
+    label: Stop After
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if snapshots else 'part' }
+-   id: ports
+    label: Output
+    dtype: enum
+    default: vector
+    options: [vector, streams]
+    option_labels: [One vector, Separate streams]
+    hide: part
+-   id: pilots
+    label: Pilots
+    category: Advanced
+    dtype: raw
+    default: None
+    hide: part
+-   id: carrier_offset_rad
+    label: Carrier Offset (rad/snapshot)
+    category: Advanced
+    dtype: real
+    default: '0'
+    hide: part
+-   id: seed
+    label: Seed
+    category: Advanced
+    dtype: int
+    default: '0'
+    hide: part
+
+outputs:
+-   domain: stream
+    dtype: complex
+    vlen: ${ array.size if ports == 'vector' else 1 }
+    multiplicity: ${ 1 if ports == 'vector' else array.size }
+-   domain: message
+    id: truth
+    optional: true
+
+asserts:
+- ${ len(power) in (1, len(azimuth_deg)) and min(power) >= 0 }
+- ${ len(elevation_deg) in (1, len(azimuth_deg)) }
+- ${ block_length >= 1 }
+- ${ sample_rate >= 0 }
+- ${ snapshots >= 0 }
+
+templates:
+    imports: from gnuradio import gridless
+    make: |-
+        gridless.array_channel(
+            array=${array},
+            azimuth_deg=${azimuth_deg},
+            snr_db=${snr_db},
+            power=${power},
+            elevation_deg=${elevation_deg},
+            fading='${fading}',
+            block_length=${block_length},
+            sample_rate=${sample_rate},
+            snapshots=${snapshots},
+            ports='${ports}',
+            pilots=${pilots},
+            carrier_offset_rad=${carrier_offset_rad},
+            seed=${seed},
+        )
+    callbacks:
+    - set_azimuth_deg(${azimuth_deg})
+    - set_elevation_deg(${elevation_deg})
+    - set_power(${power})
+    - set_snr_db(${snr_db})
+
+documentation: |-
+    Simulates plane waves and noise on an antenna array.
+
+    Output
+    out: a snapshot of the N antennas.
+    truth: the paths, at the start and after each change.
+
+    Parameters
+    Azimuths: degrees counter-clockwise from +x. Powers and Elevations take one value, or one a path.
+    SNR: a path of power 1 over the noise, at one antenna.
+    Fading: Rayleigh draws each path's gain anew in each block, Coherent draws one factor for all paths, and Static keeps them.
+    Block Length: the snapshots over which the gains stay constant, such as one sweep of an analog beamformer.
+    Sample Rate: the block paces itself, so it needs no Throttle. 0 runs flat out.
+    Stop After: the number of snapshots. 0 never stops.
+    Pilots: a repeating unit-modulus sequence to send, or None.
+
+file_format: 1

@@ -1,0 +1,124 @@
+id: gridless_covariance_sink
+label: Covariance Sink
+flags: [python]
+
+parameters:
+-   id: combiner
+    label: Combiner
+    dtype: raw
+    default: variable_gridless_combiner_0
+-   id: snapshots
+    label: Window (snapshots)
+    dtype: int
+    default: '1024'
+-   id: averaging
+    label: Averaging
+    dtype: enum
+    default: block
+    options: [block, sliding, exponential]
+    option_labels: [Block, Sliding, Exponential]
+    hide: ${ 'part' if averaging == 'block' else 'none' }
+-   id: hop
+    label: Hop (snapshots)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if averaging != 'block' else 'all' }
+-   id: block_length
+    label: Block Length
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if block_length == 1 else 'none' }
+-   id: squelch_db
+    label: Squelch (dB)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if squelch_db is None else 'none' }
+-   id: live
+    label: Live
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+-   id: ports
+    label: Input
+    dtype: enum
+    default: vector
+    options: [vector, streams]
+    option_labels: [One vector, Separate streams]
+    hide: part
+-   id: pilots
+    label: Pilots
+    category: Advanced
+    dtype: raw
+    default: None
+    hide: part
+-   id: full_scale
+    label: Full Scale
+    category: Advanced
+    dtype: raw
+    default: None
+    hide: part
+-   id: converter_hz
+    label: Converter Offset (Hz)
+    category: Advanced
+    dtype: real
+    default: '0'
+    hide: part
+
+inputs:
+-   domain: stream
+    dtype: complex
+    vlen: ${ combiner.chains if ports == 'vector' else 1 }
+    multiplicity: ${ 1 if ports == 'vector' else combiner.chains }
+
+outputs:
+-   domain: message
+    id: window
+
+asserts:
+- ${ snapshots >= 1 }
+- ${ block_length >= 1 and snapshots % block_length == 0 }
+- ${ averaging == 'block' or hop is None or 1 <= hop <= snapshots }
+- ${ averaging != 'sliding' or hop is None or snapshots % hop == 0 }
+
+templates:
+    imports: from gnuradio import gridless
+    make: |-
+        gridless.covariance_sink(
+            combiner=${combiner},
+            snapshots=${snapshots},
+            averaging='${averaging}',
+            hop=${ 'None' if averaging == 'block' else hop },
+            block_length=${block_length},
+            squelch_db=${squelch_db},
+            live=${live},
+            ports='${ports}',
+            pilots=${pilots},
+            full_scale=${full_scale},
+            converter_hz=${converter_hz},
+        )
+    callbacks:
+    - set_snapshots(${snapshots})
+    - set_squelch_db(${squelch_db})
+
+documentation: |-
+    Reduces a stream to the windows that the Angle Estimator takes. No window spans a gap, a retune or a change of weights.
+
+    Input
+    in: the M chains. Reads the tags rx_time, rx_rate, rx_freq, schedule and correction.
+
+    Output
+    window: a message for each window, and a shorter one at the stream's end.
+
+    Parameters
+    Combiner: what the stream came through. For a chain on every antenna, use Combiner Weights of the kind None.
+    Window: the snapshots that an estimate rests on.
+    Averaging, Hop: sliding and exponential averages give a window every Hop snapshots (None: a quarter window).
+    Squelch: the mean power of a chain, in dB, below which the stream counts as silence. None is off.
+    Full Scale: the converter's limit on I and Q (1.0 for a USRP), to name clipping chains.
+    Converter Offset: added to rx_freq to give the carrier at the antennas.
+    Block Length: the snapshots over which the gains stay constant, such as one sweep of an analog beamformer.
+    Pilots: the transmitter's repeating unit-modulus sequence, or None to work blind.
+    Live: No for a recording or a simulation, which loses nothing and repeats exactly. Yes for a radio, which is never kept waiting.
+
+file_format: 1

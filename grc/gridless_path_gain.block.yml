@@ -1,0 +1,105 @@
+id: gridless_path_gain
+label: Path Gain
+flags: [python]
+
+parameters:
+-   id: array
+    label: Array
+    dtype: raw
+    default: variable_gridless_array_0
+-   id: combiner
+    label: Combiner
+    dtype: raw
+    default: None
+-   id: outputs
+    label: Output
+    dtype: enum
+    default: gains
+    options: [gains, csi, both]
+    option_labels: [Gains, CSI, Gains and CSI]
+-   id: max_paths
+    label: Gain Vector Length
+    dtype: int
+    default: '4'
+    hide: ${ 'part' if outputs in ('gains', 'both') else 'all' }
+-   id: block_length
+    label: Block Length
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if block_length == 1 else 'none' }
+-   id: live
+    label: Live
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+-   id: ports
+    label: Input
+    dtype: enum
+    default: vector
+    options: [vector, streams]
+    option_labels: [One vector, Separate streams]
+    hide: part
+-   id: pilots
+    label: Pilots
+    category: Advanced
+    dtype: raw
+    default: None
+    hide: part
+
+inputs:
+-   domain: stream
+    dtype: complex
+    vlen: ${ (array.size if combiner is None else combiner.chains) if ports == 'vector' else 1 }
+    multiplicity: ${ 1 if ports == 'vector' else (array.size if combiner is None else combiner.chains) }
+-   domain: message
+    id: angles
+
+outputs:
+-   label: gains
+    domain: stream
+    dtype: complex
+    vlen: ${ max_paths }
+    hide: ${ outputs not in ('gains', 'both') }
+-   label: csi
+    domain: stream
+    dtype: complex
+    vlen: ${ array.size }
+    hide: ${ outputs not in ('csi', 'both') }
+
+asserts:
+- ${ combiner is None or combiner.antennas == array.size }
+- ${ max_paths >= 1 }
+- ${ block_length >= 1 }
+
+templates:
+    imports: from gnuradio import gridless
+    make: |-
+        gridless.path_gain(
+            array=${array},
+            combiner=${combiner},
+            outputs='${outputs}',
+            max_paths=${max_paths},
+            block_length=${block_length},
+            live=${live},
+            ports='${ports}',
+            pilots=${pilots},
+        )
+
+documentation: |-
+    Solves each snapshot's path gains by least squares, and from them the channel at the antennas.
+
+    Input
+    in: the M chains, as the Covariance Sink gets them.
+    angles: from the Angle Estimator.
+
+    Output
+    gains: in the order of the paths in angles, padded with zeros. An azimuth_deg tag names them.
+    csi: h = A g at the N antennas.
+
+    Parameters
+    Block Length: the snapshots over which the gains stay constant, such as one sweep of an analog beamformer.
+    Pilots: the transmitter's repeating unit-modulus sequence, or None to work blind.
+    Live: No waits for the angles of each snapshot's own window. Yes takes the newest at once.
+
+file_format: 1

@@ -1,0 +1,271 @@
+id: gridless_receiver
+label: Gridless Receiver
+flags: [python]
+
+parameters:
+-   id: array
+    label: Array
+    dtype: raw
+    default: variable_gridless_array_0
+-   id: combiner
+    label: Combiner
+    dtype: raw
+    default: None
+-   id: emulate
+    label: Emulate Combiner
+    dtype: bool
+    default: 'True'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if combiner is not None else 'all' }
+-   id: snapshots
+    label: Window (snapshots)
+    dtype: int
+    default: '1024'
+-   id: paths
+    label: Paths
+    dtype: raw
+    default: '''auto'''
+    options: ['''auto''', '1', '2', '3', '4']
+    option_labels: [Auto, '1', '2', '3', '4']
+-   id: sector_deg
+    label: Sector (deg)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if sector_deg is None else 'none' }
+-   id: elevation
+    label: Elevation
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if elevation else 'part' }
+-   id: track
+    label: Track
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if track else 'part' }
+-   id: outputs
+    label: Stream Output
+    dtype: enum
+    default: none
+    options: [none, gains, csi, both]
+    option_labels: [None, Gains, CSI, Gains and CSI]
+    hide: part
+-   id: max_paths
+    label: Gain Vector Length
+    dtype: int
+    default: '4'
+    hide: ${ 'part' if outputs in ('gains', 'both') else 'all' }
+-   id: averaging
+    label: Averaging
+    dtype: enum
+    default: block
+    options: [block, sliding, exponential]
+    option_labels: [Block, Sliding, Exponential]
+    hide: ${ 'part' if averaging == 'block' else 'none' }
+-   id: hop
+    label: Hop (snapshots)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if averaging != 'block' else 'all' }
+-   id: block_length
+    label: Block Length
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if block_length == 1 else 'none' }
+-   id: squelch_db
+    label: Squelch (dB)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if squelch_db is None else 'none' }
+-   id: live
+    label: Live
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+-   id: ports
+    label: Input
+    dtype: enum
+    default: vector
+    options: [vector, streams]
+    option_labels: [One vector, Separate streams]
+    hide: part
+-   id: matched_frames
+    label: Matched Frames
+    category: Advanced
+    dtype: int
+    default: '0'
+    hide: part
+-   id: false_alarm
+    label: False Alarm Rate
+    category: Advanced
+    dtype: real
+    default: '0.01'
+    hide: part
+-   id: method
+    label: Method
+    category: Advanced
+    dtype: enum
+    default: auto
+    options: [auto, lrscr, dynamic-anm]
+    option_labels: [Auto, LRSCR, Dynamic-ANM]
+    hide: part
+-   id: solver
+    label: Solver
+    category: Advanced
+    dtype: enum
+    default: atoms
+    options: [atoms, admm]
+    option_labels: [Atoms, ADMM]
+    hide: part
+-   id: refine
+    label: Refine
+    category: Advanced
+    dtype: bool
+    default: 'True'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
+-   id: order
+    label: Mode Order
+    category: Advanced
+    dtype: raw
+    default: None
+    hide: part
+-   id: pilots
+    label: Pilots
+    category: Advanced
+    dtype: raw
+    default: None
+    hide: part
+-   id: full_scale
+    label: Full Scale
+    category: Advanced
+    dtype: raw
+    default: None
+    hide: part
+-   id: converter_hz
+    label: Converter Offset (Hz)
+    category: Advanced
+    dtype: real
+    default: '0'
+    hide: part
+
+inputs:
+-   domain: stream
+    dtype: complex
+    vlen: ${ (array.size if combiner is None or emulate else combiner.chains) if ports == 'vector' else 1 }
+    multiplicity: ${ 1 if ports == 'vector' else (array.size if combiner is None or emulate else combiner.chains) }
+
+outputs:
+-   label: gains
+    domain: stream
+    dtype: complex
+    vlen: ${ max_paths }
+    hide: ${ outputs not in ('gains', 'both') }
+-   label: csi
+    domain: stream
+    dtype: complex
+    vlen: ${ array.size }
+    hide: ${ outputs not in ('csi', 'both') }
+-   domain: message
+    id: angles
+    optional: true
+-   domain: message
+    id: spectrum
+    optional: true
+-   domain: message
+    id: covariance
+    optional: true
+-   domain: message
+    id: weights
+    optional: true
+
+asserts:
+- ${ combiner is None or combiner.antennas == array.size }
+- ${ snapshots >= 1 }
+- ${ block_length >= 1 and snapshots % block_length == 0 }
+- ${ averaging == 'block' or hop is None or 1 <= hop <= snapshots }
+- ${ averaging != 'sliding' or hop is None or snapshots % hop == 0 }
+- ${ paths == 'auto' or paths >= 1 }
+- ${ sector_deg is None or len(sector_deg) == 2 }
+- ${ 0 < false_alarm < 1 }
+- ${ max_paths >= 1 }
+- ${ matched_frames == 0 or (matched_frames > 0 and emulate and combiner is not None) }
+
+templates:
+    imports: from gnuradio import gridless
+    make: |-
+        gridless.receiver(
+            array=${array},
+            combiner=${combiner},
+            emulate=${emulate},
+            snapshots=${snapshots},
+            paths=${paths},
+            sector_deg=${sector_deg},
+            elevation=${elevation},
+            track=${track},
+            outputs='${outputs}',
+            max_paths=${max_paths},
+            averaging='${averaging}',
+            hop=${ 'None' if averaging == 'block' else hop },
+            block_length=${block_length},
+            squelch_db=${squelch_db},
+            live=${live},
+            ports='${ports}',
+            matched_frames=${matched_frames},
+            false_alarm=${false_alarm},
+            method='${method}',
+            solver='${solver}',
+            refine=${refine},
+            order=${order},
+            pilots=${pilots},
+            full_scale=${full_scale},
+            converter_hz=${converter_hz},
+        )
+    callbacks:
+    - |-
+        % if emulate and str(combiner) != 'None':
+        set_combiner(${combiner})
+        % endif
+    - set_snapshots(${snapshots})
+    - set_squelch_db(${squelch_db})
+    - set_paths(${paths})
+    - set_sector_deg(${sector_deg})
+    - set_false_alarm(${false_alarm})
+
+documentation: |-
+    The whole receiver: Hybrid Combiner, Covariance Sink, Angle Estimator and Path Gain.
+
+    Input
+    in: the N antennas or, with Emulate Combiner off, the M chains of a hardware combiner.
+
+    Output
+    gains, csi: each snapshot's path gains, and the channel at the antennas.
+    angles: a dictionary for each window, with status and paths (azimuth_deg, azimuth_std_deg, power), strongest first.
+    spectrum: 360 linear powers from 0 degrees.
+    covariance: the channel's covariance at the antennas.
+    weights: the matched weights, for a Hybrid Combiner or a beamformer.
+
+    Parameters
+    Combiner: the id of a Combiner Weights block, or None for a chain on every antenna.
+    Window: the snapshots that an estimate rests on.
+    Averaging, Hop: sliding and exponential averages give a window every Hop snapshots (None: a quarter window).
+    Squelch: the mean power of a chain, in dB, below which the stream counts as silence. None is off.
+    Full Scale: the converter's limit on I and Q (1.0 for a USRP), to name clipping chains.
+    Converter Offset: added to rx_freq to give the carrier at the antennas.
+    Paths: how many to report, or 'auto' to count them at the False Alarm Rate.
+    Sector: (low, high) azimuths to report, in degrees counter-clockwise from +x, or None.
+    Elevation: estimate it too; needs a flat or 3D array.
+    Track: start from the last window's paths, and give each path a lasting id.
+    Method, Solver, Mode Order: the convex problem, its solver and its size. Refine off gives the paper's own estimator.
+    Matched Frames: above 0 closes the loop, with up to this many matched windows after each sensing one.
+    Block Length: the snapshots over which the gains stay constant, such as one sweep of an analog beamformer.
+    Pilots: the transmitter's repeating unit-modulus sequence, or None to work blind.
+    Live: No for a recording or a simulation, which loses nothing and repeats exactly. Yes for a radio, which is never kept waiting.
+
+file_format: 1

@@ -1,0 +1,162 @@
+"""The Angle Estimator block."""
+
+from typing import Any
+
+from gridless.blocks import process
+from gridless.blocks.arguments import checked_array, checked_combiner
+from gridless.blocks.block import Block
+from gridless.blocks.messages import estimate_message, matrix_entries, spectrum_message
+from gridless.blocks.tags import time_pmt
+from gridless.blocks.window_message import read_window
+from gridless.checks import InputError
+from gridless.estimation.estimate import Estimate
+from gridless.estimation.follower import Follower
+from gridless.estimation.stream import Cut
+from gridless.model.combiner import Combiner
+from gridless.model.measured_array import AnyArray
+
+_LIVE_BACKLOG = 8  # windows waiting, at which all but the newest are dropped
+_FAR_FROM_CARRIER = 0.25
+_FAULTS = {
+    "dead_elements": "dead elements",
+    "dead_chains": "dead chains",
+    "clipping_chains": "clipping (lower the gain) on chains",
+    "incoherent_chains": "no coherence (check the clock and the LO) on chains",
+}
+
+
+class angle_estimator(Block):
+    """Turns each ``window`` message into one on ``angles``, with ``gridless.Estimator``'s options.
+
+    ``spectrum``, ``covariance`` (R_h) and ``weights`` (Aᴴ) cost nothing unless connected.
+    ``combiner`` and ``block_length`` are checked against the options at once; each window then
+    brings its own.
+    """
+
+    def __init__(
+        self,
+        array: AnyArray,
+        combiner: Combiner | None = None,
+        *,
+        paths: int | str = "auto",
+        method: str = "auto",
+        solver: str = "atoms",
+        refine: bool = True,
+        sector_deg: tuple[float, float] | None = None,
+        elevation: bool = False,
+        false_alarm: float = 0.01,
+        track: bool = False,
+        order: int | None = None,
+        block_length: int = 1,
+    ) -> None:
+        self._array = checked_array(array)
+        self._combiner, self._block_length = checked_combiner(combiner, array), block_length
+        self._options: dict[str, Any] = {}
+        self._change(
+            paths=paths,
+            method=method,
+            solver=solver,
+            refine=refine,
+            sector_deg=sector_deg,
+            elevation=elevation,
+            false_alarm=false_alarm,
+            track=track,
+            order=order,
+        )
+        self._reached = 0  # the end of the last window
+        self._dropped = 0
+        self._frequency_hz = array.frequency_hz
+        Block.__init__(self, "angle_estimator")
+        self.add_input("window", self._on_window)
+        for port in ("angles", "spectrum", "covariance", "weights"):
+            self.add_output(port)
+
+    def set_paths(self, paths: int | str) -> None:
+        """Change the number of paths, or go back to ``"auto"``."""
+        self._change(paths=paths)
+
+    def set_sector_deg(self, sector_deg: tuple[float, float] | None) -> None:
+        """Change the azimuths that are reported."""
+        self._change(sector_deg=sector_deg)
+
+    def set_false_alarm(self, false_alarm: float) -> None:
+        """Change the rate at which noise alone gives a path."""
+        self._change(false_alarm=false_alarm)
+
+    def begin(self) -> None:
+        if self._follower.estimator.notice:
+            self.warn(self._follower.estimator.notice)
+
+    def _change(self, **changes: Any) -> None:
+        options = self._options | changes
+        follower = Follower(self._array, **options)
+        follower.estimator.check(self._combiner, self._block_length)
+        self._options, self._follower = options, follower
+
+    def _on_window(self, message: Any) -> None:
+        try:
+            cut, live = read_window(message, self._combiner)
+            if live and self.backlog("window") >= _LIVE_BACKLOG:
+                while (newer := self.take("window")) is not None:
+                    message = newer
+                cut, live = read_window(message, self._combiner)
+        except InputError as error:
+            self.warn(str(error))
+            self.publish("angles", estimate_message(Estimate(self._reached, 0, "malformed")))
+            return
+        if live:
+            self._count_drops(cut)
+        elif self.backlog("window") <= _LIVE_BACKLOG:
+            process.wake_all()  # the sink may be waiting for room
+        self._reached = cut.window.offset + cut.window.snapshots
+        self._answer(cut, self._follower)
+
+    def _answer(self, cut: Cut, follower: Follower) -> None:
+        """Publish on every port. Other blocks wait for these, so a failure is answered too."""
+        window = cut.window
+        try:
+            estimate, notes = follower.estimate(cut)
+        except Exception as error:
+            self.warn(f"the window at {window.offset} failed with {error!r}", "failed")
+            estimate, notes = Estimate(window.offset, window.snapshots, "failed"), {}
+        notes |= {
+            "rx_time": cut.time and time_pmt(cut.time),
+            "dropped_snapshots": self._dropped or None,
+        }
+        self.publish("angles", estimate_message(estimate, notes))
+        array, stamp = follower.estimator.array, {"offset": window.offset}
+        if self.wanted("weights"):
+            fits = estimate.paths and not (cut.matched and estimate.status == "poor_fit")
+            matrix = matrix_entries(estimate.steering(array).conj().T) if fits else {}
+            self.publish("weights", {**stamp, "position": cut.position, **matrix})
+        if self.wanted("covariance"):
+            self.publish("covariance", stamp | matrix_entries(estimate.channel_covariance(array)))
+        solved = estimate.paths or estimate.status == "ok"
+        if self.wanted("spectrum") and solved and not cut.matched:
+            power = follower.estimator.spectrum(window, estimate)
+            self.publish("spectrum", spectrum_message(window.offset, power))
+        self._tell(estimate, notes, follower)
+
+    def _count_drops(self, cut: Cut) -> None:
+        if cut.window.offset > self._reached:
+            self._dropped += cut.window.offset - self._reached
+            self.warn(
+                f"overloaded: {self._dropped} snapshots so far were left out to keep up; "
+                f"longer windows or a lower sample rate would use them all",
+                "overload",
+            )
+
+    def _tell(self, estimate: Estimate, notes: dict[str, Any], follower: Follower) -> None:
+        """Say on the console what a user would otherwise find only in the messages."""
+        if follower.trouble:
+            self.warn(follower.trouble)
+        for key, words in _FAULTS.items():
+            if named := notes.get(key) or getattr(estimate, key, ()):
+                self.warn(f"{words} {', '.join(map(str, named))} (numbered from 0)", key)
+        before, now = self._frequency_hz, notes.get("frequency_hz", self._frequency_hz)
+        if before and now and abs(now / before - 1) > _FAR_FROM_CARRIER:
+            self.warn(
+                f"rx_freq moves the carrier from {before:g} to {now:g} Hz. If the radio is "
+                f"behind a frequency converter, set converter_hz"
+            )
+        self._frequency_hz = now

@@ -1,0 +1,133 @@
+"""The Array Channel block."""
+
+import time
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridless.blocks.arguments import checked_array
+from gridless.blocks.block import DONE, Block
+from gridless.blocks.messages import truth_message
+from gridless.blocks.ports import scatter, signature
+from gridless.checks import finite_number, positive_number, seeded, whole_number
+from gridless.model.channel import Channel, pilot_sequence
+from gridless.model.measured_array import AnyArray
+
+_DRAW_SNAPSHOTS = 1024
+_PACE_S = 0.02
+
+
+class array_channel(Block):
+    """Simulates plane waves on an array: the samples of ``gridless.Channel`` with the same seed.
+
+    ``snapshots`` ends the stream (0: never), ``sample_rate`` paces it (0: as fast as it goes)
+    and ``carrier_offset_rad`` turns it by that much a snapshot. The ``truth`` port gives the
+    scene at the start and whenever a setter has changed it.
+    """
+
+    def __init__(
+        self,
+        array: AnyArray,
+        azimuth_deg: ArrayLike,
+        *,
+        elevation_deg: ArrayLike = 0.0,
+        power: ArrayLike = 1.0,
+        snr_db: float = 10.0,
+        fading: str = "rayleigh",
+        block_length: int = 1,
+        pilots: ArrayLike | None = None,
+        carrier_offset_rad: float = 0.0,
+        snapshots: int = 0,
+        sample_rate: float = 0.0,
+        seed: int = 0,
+        ports: str = "vector",
+    ) -> None:
+        self._scene: dict[str, Any] = {"array": checked_array(array), "fading": fading}
+        self._block_length = whole_number("block_length", block_length)
+        self._change(
+            azimuth_deg=azimuth_deg, elevation_deg=elevation_deg, power=power, snr_db=snr_db
+        )
+        self._pilots, self._rng = pilot_sequence(pilots), seeded(seed)
+        self._carrier_offset = finite_number("carrier_offset_rad", carrier_offset_rad)
+        self._limit = whole_number("snapshots", snapshots, 0) or np.inf
+        self._rate = 0.0 if sample_rate == 0 else positive_number("sample_rate", sample_rate)
+        self._playing: dict[str, Any] = {}
+        self._offset = 0  # of the first snapshot not yet drawn
+        self._drawn = np.empty((0, array.size))
+        Block.__init__(self, "array_channel", out_sig=signature(ports, array.size))
+        self.add_output("truth")
+
+    def set_azimuth_deg(self, azimuth_deg: ArrayLike) -> None:
+        """Move the paths."""
+        self._change(azimuth_deg=azimuth_deg)
+
+    def set_elevation_deg(self, elevation_deg: ArrayLike) -> None:
+        """Raise or lower the paths."""
+        self._change(elevation_deg=elevation_deg)
+
+    def set_power(self, power: ArrayLike) -> None:
+        """Change the paths' linear powers."""
+        self._change(power=power)
+
+    def set_snr_db(self, snr_db: float) -> None:
+        """Change the noise."""
+        self._change(snr_db=snr_db)
+
+    def begin(self) -> None:
+        self._due = time.monotonic()
+
+    def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        if not len(self._drawn):
+            if self._offset >= self._limit:
+                return DONE
+            if (early := self._due - time.monotonic()) > 0:
+                time.sleep(min(early, _PACE_S))
+                return 0
+            self._drawn = self._draw()
+            if self._rate:  # after a hold-up it goes on at the rate, with no rush to catch up
+                self._due = (
+                    max(self._due, time.monotonic() - _PACE_S) + len(self._drawn) / self._rate
+                )
+        count = min(len(outputs[0]), len(self._drawn))
+        scatter(self._drawn[:count], outputs)
+        self._drawn = self._drawn[count:]
+        return count
+
+    def _change(self, **changes: Any) -> None:
+        scene = self._scene | changes
+        Channel(**scene)  # raises on a bad value, here and not in the running flowgraph
+        self._scene = scene
+
+    def _draw(self) -> np.ndarray:
+        """Return the next snapshots, in lengths that no buffer size has a say in."""
+        into_block = self._offset % self._block_length
+        if self._playing is not self._scene and not into_block:
+            self._play(self._scene)
+        count = (
+            int(min(max(self._rate * _PACE_S, 1), _DRAW_SNAPSHOTS))
+            if self._rate
+            else _DRAW_SNAPSHOTS
+        )
+        over = (into_block + count) % self._block_length
+        count = int(min(count - over if count > over else count, self._limit - self._offset))
+        samples = self._channel.draw(count).samples
+        if self._carrier_offset:
+            samples *= np.exp(1j * self._carrier_offset * (self._offset + np.arange(count)))[
+                :, None
+            ]
+        self._offset += count
+        return samples
+
+    def _play(self, scene: dict[str, Any]) -> None:
+        pilots = np.roll(self._pilots, -self._offset)
+        channel = Channel(**scene, block_length=self._block_length, pilots=pilots, seed=self._rng)
+        self._playing, self._channel = scene, channel
+        truth = truth_message(
+            self._offset,
+            channel.azimuth_deg,
+            channel.power,
+            channel.noise_power,
+            elevation_deg=channel.elevation_deg,
+        )
+        self.publish("truth", truth)

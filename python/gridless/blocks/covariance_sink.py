@@ -1,0 +1,161 @@
+"""The Covariance Sink block."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gnuradio import gr
+from gridless.blocks import process, tags
+from gridless.blocks.arguments import checked_combiner
+from gridless.blocks.block import Block, buffer_items
+from gridless.blocks.ports import gather, io_signature, signature
+from gridless.blocks.window_message import window_message
+from gridless.checks import finite_number
+from gridless.estimation.averaging import Averaging
+from gridless.estimation.stream import Cut, StreamCutter
+from gridless.estimation.timeline import Mark
+from gridless.model.combiner import Combiner
+
+_QUEUED_WINDOWS = 16  # at which a recording waits, and a live stream drops the oldest
+_BEHIND = 0.6  # the share of its input buffer at which a live sink skips ahead
+
+
+class covariance_sink(gr.hier_block2):
+    """Reduces the M chains to one ``window`` message for every ``hop`` snapshots.
+
+    ``combiner`` is what the stream came through until a ``schedule`` tag says otherwise.
+    Unless ``live``, it slows the stream to the estimator's pace and loses nothing.
+    """
+
+    def __init__(
+        self,
+        combiner: Combiner,
+        snapshots: int,
+        *,
+        averaging: str = "block",
+        hop: int | None = None,
+        block_length: int = 1,
+        pilots: ArrayLike | None = None,
+        squelch_db: float | None = None,
+        full_scale: float | None = None,
+        converter_hz: float = 0.0,
+        live: bool = False,
+        ports: str = "vector",
+    ) -> None:
+        in_sig = signature(ports, checked_combiner(combiner).chains)
+        self._averaging = lambda length: Averaging.checked(averaging, length, hop, block_length)
+        settings = self._averaging(snapshots), squelch_db
+        cutter = StreamCutter(
+            combiner, settings[0], pilots=pilots, squelch_db=squelch_db, full_scale=full_scale
+        )
+        converter_hz = finite_number("converter_hz", converter_hz)
+        gr.hier_block2.__init__(self, "covariance_sink", io_signature(in_sig), io_signature([]))
+        self._reader = _Reader(in_sig, cutter, settings, converter_hz, bool(live))
+        self.message_port_register_hier_out("window")
+        for port in range(len(in_sig)):
+            self.connect((self, port), (self._reader, port))
+        self.msg_connect(self._reader, "ended", self._reader.outlet, "ended")
+        self.msg_connect(self._reader.outlet, "window", self, "window")
+
+    @property
+    def error(self) -> Exception | None:
+        """What ended the block early, if anything did."""
+        return self._reader.error or self._reader.outlet.error
+
+    def set_snapshots(self, snapshots: int) -> None:
+        """Change the window length."""
+        self._reader.settings = self._averaging(snapshots), self._reader.settings[1]
+
+    def set_squelch_db(self, squelch_db: float | None) -> None:
+        """Change the squelch level, or turn the squelch off with None."""
+        level = None if squelch_db is None else finite_number("squelch_db", squelch_db)
+        self._reader.settings = self._reader.settings[0], level
+
+
+class _Outlet(Block):
+    """Owns the message port and outlives the reader, to publish the stream's last window.
+
+    A stream block is never told that its input has ended, and by its ``stop`` the blocks that
+    it feeds may be gone. Its subscribers are told, though.
+    """
+
+    def __init__(self, finish: Callable[[], None]) -> None:
+        Block.__init__(self, "covariance_sink")
+        self._finish = finish
+        self.add_input("ended", lambda message: None)
+        self.add_output("window")
+
+    def last_message(self) -> None:
+        self._finish()
+
+
+class _Reader(Block):
+    def __init__(
+        self,
+        in_sig: list[Any],
+        cutter: StreamCutter,
+        settings: tuple[Averaging, float | None],
+        converter_hz: float,
+        live: bool,
+    ) -> None:
+        Block.__init__(self, "covariance_sink", in_sig)
+        self.settings = self._applied = settings
+        self._cutter, self._converter_hz, self._live = cutter, converter_hz, live
+        self._chains = cutter.timeline.schedule.combiner.chains
+        self._buffer = buffer_items(in_sig)
+        self.outlet = _Outlet(lambda: self._send(cutter.flush()))
+        self.add_output("ended")
+
+    def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        if not self._live and any(self._queues()):
+            return self.idle()
+        if (settings := self.settings) != self._applied:
+            self._applied = settings
+            self._send(self._cutter.configure(*settings))
+        averaging, count = settings[0], len(inputs[0])
+        skipped = 0
+        if self._live and count > _BEHIND * self._buffer:
+            skipped = count - min(averaging.snapshots, self._buffer // 4)
+        count = skipped or min(count, _QUEUED_WINDOWS * averaging.hop)
+        samples = None if skipped else gather(inputs, count)
+        marks = tags.marks_of(self, tags.read_tags(self, count), self._chains)
+        for mark, rows in tags.pieces(marks, self._cutter.offset, count):
+            if mark is not None:
+                self._follow(mark)
+            if samples is None:
+                self._send(self._cutter.skip(rows.stop - rows.start))
+            else:
+                self._send(self._cutter.push(samples[rows]))
+        process.wake_all()  # a Path Gain on the same stream has new samples to hold
+        return count
+
+    def _follow(self, mark: Mark) -> None:
+        if mark.frequency_hz:
+            mark = mark._replace(frequency_hz=abs(mark.frequency_hz + self._converter_hz))
+        timeline = self._cutter.timeline
+        gaps = timeline.gaps
+        self._send(self._cutter.follow(mark))
+        if timeline.gaps > gaps:
+            self.warn(
+                f"the stream has a gap at snapshot {mark.offset} ({timeline.gaps} so far, "
+                f"{timeline.lost_samples} samples lost). From a radio this is an overflow: "
+                f"lower the sample rate or the number of channels",
+                "gap",
+            )
+
+    def _queues(self) -> list[tuple[Block, str]]:
+        """Return the inputs at which too many windows are waiting."""
+        return [
+            (block, port)
+            for block, port in self.outlet.listeners("window")
+            if block.backlog(port) >= _QUEUED_WINDOWS and not block.stopped
+        ]
+
+    def _send(self, cuts: list[Cut]) -> None:
+        for cut in cuts:
+            if self._live:
+                for block, port in self._queues():
+                    block.take(port)
+            self.outlet.publish("window", window_message(cut, self._live))

@@ -1,0 +1,126 @@
+"""The Hybrid Combiner block."""
+
+import time
+from typing import Any
+
+import numpy as np
+import pmt
+
+from gridless.blocks import tags
+from gridless.blocks.arguments import checked_combiner
+from gridless.blocks.block import Block
+from gridless.blocks.messages import read_matrix, reading
+from gridless.blocks.pmts import entries, from_pmt, symbol
+from gridless.blocks.ports import gather, scatter, signature
+from gridless.checks import InputError, whole_number
+from gridless.estimation.closed_loop import FramePlanner
+from gridless.estimation.tiles import TiledCombiner
+from gridless.estimation.timeline import Mark, Schedule, Timeline
+from gridless.model.combiner import Combiner
+
+_PATIENCE_S = 120.0
+
+
+class hybrid_combiner(Block):
+    """Emulates a hybrid combiner, y = W x, and tags the snapshot at which each schedule starts.
+
+    With ``frame_snapshots`` and the Angle Estimator's ``weights`` fed back, it follows each
+    sensing frame with up to ``matched_frames`` frames through Aᴴ, and senses again as soon as
+    one stops fitting. Unless ``live``, it waits at the end of each frame for the answer.
+    """
+
+    def __init__(
+        self,
+        combiner: Combiner,
+        *,
+        frame_snapshots: int = 0,
+        matched_frames: int = 8,
+        live: bool = False,
+        input_ports: str = "vector",
+        output_ports: str = "vector",
+    ) -> None:
+        self._wanted = self._combiner = checked_combiner(combiner)
+        self._frame = whole_number("frame_snapshots", frame_snapshots, 0)
+        self._planner = FramePlanner(combiner, whole_number("matched_frames", matched_frames))
+        self._live = bool(live)
+        self._timeline = Timeline(combiner)
+        self._tiled = TiledCombiner(combiner)
+        self._fresh = True  # whether the next snapshot starts a sensing schedule
+        self._waiting_since: float | None = None
+        in_sig = signature(input_ports, combiner.antennas)
+        Block.__init__(self, "hybrid_combiner", in_sig, signature(output_ports, combiner.chains))
+        self.add_input("weights", self._on_weights)
+
+    def set_combiner(self, combiner: Combiner) -> None:
+        """Change the weights, for as many chains and antennas, from the next snapshot on."""
+        new, old = (c.matrices.shape[1:] for c in (checked_combiner(combiner), self._wanted))
+        if new != old:
+            raise InputError(f"a running combiner keeps its (chains, antennas): {old}, not {new}")
+        self._wanted = combiner
+
+    def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        timeline, offset, count = self._timeline, self.gateway.nitems_read(0), len(inputs[0])
+        frame_over = offset == timeline.frame_end
+        if frame_over and self._must_wait(timeline.position(offset)):
+            return self.idle()
+        # A call ends before the next mark, so a mark can only lie on its first snapshot.
+        found = tags.read_tags(self, count)
+        for mark in tags.marks_of(self, found):
+            if mark.offset > offset:
+                count = mark.offset - offset
+                break
+            mark = mark._replace(schedule=None)
+            self._fresh |= timeline.breaks(mark)
+            timeline.follow(mark)
+        if self._fresh or frame_over or self._wanted is not self._combiner:
+            self._start_schedule(offset)
+        position = timeline.position(offset)
+        over = (position + count) % self._tiled.tile
+        count = count - over if count > 4 * self._tiled.tile else count
+        count = min(count, (timeline.frame_end or offset + count) - offset)
+        self._copy_tags([tag for tag in found if tag.offset < offset + count])
+        vector = outputs[0].ndim == 2
+        shape = count, self._combiner.chains
+        combined = outputs[0][:count] if vector else np.empty(shape, np.complex64)
+        self._tiled.apply(gather(inputs, count), position, combined)
+        if not vector:
+            scatter(combined, outputs)
+        return count
+
+    def _on_weights(self, message: Any) -> None:
+        with reading("weights message"):
+            found = entries(message)
+            weights = read_matrix(found) if "values" in found else None
+            position = int(from_pmt(found["position"])) if "position" in found else None
+        self._planner.answer(weights, position)
+
+    def _must_wait(self, position: int) -> bool:
+        if self._live or self._planner.answered >= position or not self.fed("weights"):
+            self._waiting_since = None
+            return False
+        self._waiting_since = self._waiting_since or time.monotonic()
+        if time.monotonic() - self._waiting_since > _PATIENCE_S:
+            raise InputError(
+                "no weights answered the last frame; the Covariance Sink must get this block's "
+                "output whole, with its tags"
+            )
+        return True
+
+    def _start_schedule(self, offset: int) -> None:
+        position, wanted = self._timeline.position(offset), self._wanted
+        if self._fresh or wanted is not self._combiner:
+            self._planner.restart(wanted, position)
+        self._fresh, self._combiner = False, wanted
+        weights = self._planner.next_frame(position) if self._frame else wanted
+        if weights is not self._timeline.schedule.combiner:
+            self._tiled = TiledCombiner(weights)
+        mark = Mark(
+            offset, schedule=Schedule(weights, position, self._frame, weights is not wanted)
+        )
+        self._timeline.follow(mark)
+        tags.write_mark(self, mark)
+
+    def _copy_tags(self, found: list[Any]) -> None:
+        """Pass on all but the tags that describe the antennas' channels and not the chains."""
+        ours = symbol("schedule"), symbol("correction")
+        tags.copy_tags(self, (t for t in found if not any(pmt.eq(t.key, key) for key in ours)))

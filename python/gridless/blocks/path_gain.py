@@ -1,0 +1,116 @@
+"""The Path Gain block."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridless.blocks import tags
+from gridless.blocks.arguments import checked_array, checked_combiner
+from gridless.blocks.block import Block
+from gridless.blocks.messages import read_estimate
+from gridless.blocks.pmts import symbol, to_pmt
+from gridless.blocks.ports import gather, signature
+from gridless.checks import InputError, one_of, whole_number
+from gridless.estimation.estimate import Estimate
+from gridless.estimation.gain_stream import GainStream, Solved
+from gridless.model.combiner import Combiner
+from gridless.model.measured_array import AnyArray
+
+OUTPUTS = {"gains": ("gains",), "csi": ("csi",), "both": ("gains", "csi")}
+_MAX_HELD_BYTES = 2**31
+
+
+def output_signature(outputs: str, max_paths: int, antennas: int) -> list[Any]:
+    """Return the ``out_sig`` for a choice of outputs."""
+    widths = {"gains": whole_number("max_paths", max_paths, 1, 1024), "csi": antennas}
+    return [
+        (np.complex64, (widths[name],)) for name in OUTPUTS[one_of("outputs", outputs, OUTPUTS)]
+    ]
+
+
+class path_gain(Block):
+    """Gives each snapshot's path gains, its CSI (h = A g at the antennas), or both.
+
+    The gains are a vector of ``max_paths``, in the order of the ``angles`` message and padded
+    with zeros. Each snapshot waits for the angles of its own window; if ``live``, or if no Angle
+    Estimator in this flowgraph feeds the port, it takes the newest at once.
+    """
+
+    def __init__(
+        self,
+        array: AnyArray,
+        combiner: Combiner | None = None,
+        *,
+        outputs: str = "gains",
+        max_paths: int = 4,
+        block_length: int = 1,
+        pilots: ArrayLike | None = None,
+        live: bool = False,
+        ports: str = "vector",
+    ) -> None:
+        combiner = checked_combiner(combiner, checked_array(array))
+        out_sig = output_signature(outputs, max_paths, array.size)
+        self._stream = GainStream(array, combiner, block_length, pilots)
+        self._names, self._chains, self._live = OUTPUTS[outputs], combiner.chains, bool(live)
+        self._unsent: list[np.ndarray] = []
+        self._tagged: Estimate | None = None
+        self._stuck = False  # whether only new samples can lead to more output
+        Block.__init__(self, "path_gain", signature(ports, combiner.chains), out_sig)
+        self.add_input("angles", self._on_angles)
+
+    def begin(self) -> None:
+        self._stream.repeatable = not self._live and self.fed("angles")
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        """Ask for nothing while gains are owed, so that the block outlives its input."""
+        owing = self._unsent or (self._stream.held and not self._stuck)
+        return [0 if owing else 1] * ninputs
+
+    def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        patient = not self._live and self.fed("angles")
+        room, made = len(outputs[0]), self._send(outputs, 0, patient)
+        count = self._stream.rounded(min(room - made, *map(len, inputs)))
+        if count:
+            found = tags.read_tags(self, count)
+            tags.copy_tags(self, found)
+            self._stream.push(gather(inputs, count), tags.marks_of(self, found, self._chains))
+            made = self._send(outputs, made, patient)
+            self._stream.keep()
+            self.gateway.consume_each(count)
+        if self._stream.held * self._chains * 8 > _MAX_HELD_BYTES:
+            raise InputError(
+                "2 GiB of samples are waiting for angles; shorten the window or set live"
+            )
+        self._stuck = not patient and made < room
+        return made if made or count or self._stuck else self.idle()
+
+    def _on_angles(self, message: Any) -> None:
+        estimate, notes = read_estimate(message)
+        if estimate.snapshots and not (self._live and estimate.status == "squelched"):
+            self._stream.learn(estimate, notes.get("frequency_hz"), only_newest=self._live)
+            self._stuck = False
+
+    def _send(self, outputs: list[np.ndarray], made: int, patient: bool) -> int:
+        """Fill the outputs from item ``made`` as far as is possible, and return the new fill."""
+        while made < len(outputs[0]):
+            if not self._unsent:
+                if (solved := self._stream.solve(patient)) is None:
+                    break
+                self._unsent = self._results(solved)
+            count = min(len(outputs[0]) - made, len(self._unsent[0]))
+            for port, values in zip(outputs, self._unsent, strict=True):
+                width = min(port.shape[1], values.shape[1])
+                port[made : made + count, :width] = values[:count, :width]
+                port[made : made + count, width:] = 0
+            self._unsent = [values[count:] for values in self._unsent if len(values) > count]
+            made += count
+        return made
+
+    def _results(self, solved: Solved) -> list[np.ndarray]:
+        if solved.estimate is not self._tagged:
+            self._tagged = solved.estimate
+            azimuths = np.array([path.azimuth_deg for path in solved.estimate.paths])
+            tags.write_tag(self, solved.offset, symbol("azimuth_deg"), to_pmt(azimuths))
+        gains = solved.gains
+        return [gains if name == "gains" else solved.solver.csi(gains) for name in self._names]

@@ -1,0 +1,154 @@
+"""The Receiver block: all the others, connected."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from gnuradio import gr
+from gridless.blocks.angle_estimator import angle_estimator
+from gridless.blocks.arguments import checked_array, checked_combiner
+from gridless.blocks.covariance_sink import covariance_sink
+from gridless.blocks.hybrid_combiner import hybrid_combiner
+from gridless.blocks.path_gain import OUTPUTS, output_signature, path_gain
+from gridless.blocks.ports import io_signature, signature
+from gridless.checks import InputError, one_of, whole_number
+from gridless.model.combiner import Combiner
+from gridless.model.measured_array import AnyArray
+
+
+class receiver(gr.hier_block2):
+    """Hybrid Combiner, Covariance Sink, Angle Estimator and Path Gain, with their parameters.
+
+    With ``emulate`` the input is the N antennas, which are combined here; without, it is the M
+    chains of a hardware combiner. ``matched_frames`` above 0 closes the loop, with frames of
+    ``snapshots``.
+    """
+
+    def __init__(
+        self,
+        array: AnyArray,
+        combiner: Combiner | None = None,
+        snapshots: int = 1024,
+        *,
+        emulate: bool = True,
+        outputs: str = "none",
+        max_paths: int = 4,
+        matched_frames: int = 0,
+        paths: int | str = "auto",
+        method: str = "auto",
+        solver: str = "atoms",
+        refine: bool = True,
+        sector_deg: tuple[float, float] | None = None,
+        elevation: bool = False,
+        false_alarm: float = 0.01,
+        track: bool = False,
+        order: int | None = None,
+        averaging: str = "block",
+        hop: int | None = None,
+        block_length: int = 1,
+        pilots: ArrayLike | None = None,
+        squelch_db: float | None = None,
+        full_scale: float | None = None,
+        converter_hz: float = 0.0,
+        live: bool = False,
+        ports: str = "vector",
+    ) -> None:
+        emulate = bool(emulate) and combiner is not None
+        combiner = checked_combiner(combiner, checked_array(array))
+        if whole_number("matched_frames", matched_frames, 0) and not emulate:
+            raise InputError("matched_frames needs a combiner to steer: give one, with emulate")
+        in_sig = signature(ports, combiner.antennas if emulate else combiner.chains)
+        with_gains = one_of("outputs", outputs, ("none", *OUTPUTS)) != "none"
+        out_sig = output_signature(outputs, max_paths, array.size) if with_gains else []
+        gr.hier_block2.__init__(self, "receiver", io_signature(in_sig), io_signature(out_sig))
+        shared: dict[str, Any] = {
+            "block_length": block_length,
+            "pilots": pilots,
+            "live": live,
+            "ports": "vector" if emulate else ports,
+        }
+        self._sink = covariance_sink(
+            combiner,
+            snapshots,
+            averaging=averaging,
+            hop=hop,
+            squelch_db=squelch_db,
+            full_scale=full_scale,
+            converter_hz=converter_hz,
+            **shared,
+        )
+        self._estimator = angle_estimator(
+            array,
+            combiner,
+            paths=paths,
+            method=method,
+            solver=solver,
+            refine=refine,
+            sector_deg=sector_deg,
+            elevation=elevation,
+            false_alarm=false_alarm,
+            track=track,
+            order=order,
+            block_length=block_length,
+        )
+        self.msg_connect(self._sink, "window", self._estimator, "window")
+        for port in ("angles", "spectrum", "covariance", "weights"):
+            self.message_port_register_hier_out(port)
+            self.msg_connect(self._estimator, port, self, port)
+
+        chains: list[tuple[Any, int]] = [(self, port) for port in range(len(in_sig))]
+        self._combiner = self._gains = None
+        if emulate:
+            self._combiner = hybrid_combiner(
+                combiner,
+                frame_snapshots=snapshots if matched_frames else 0,
+                matched_frames=matched_frames or 1,
+                live=live,
+                input_ports=ports,
+            )
+            self._feed(chains, self._combiner)
+            chains = [(self._combiner, 0)]
+            if matched_frames:
+                self.msg_connect(self._estimator, "weights", self._combiner, "weights")
+        self._feed(chains, self._sink)
+        if with_gains:
+            self._gains = path_gain(array, combiner, outputs=outputs, max_paths=max_paths, **shared)
+            self._feed(chains, self._gains)
+            self._feed([(self._gains, port) for port in range(len(out_sig))], self)
+            self.msg_connect(self._estimator, "angles", self._gains, "angles")
+
+    @property
+    def error(self) -> Exception | None:
+        """What ended a part early, if anything did."""
+        parts = self._combiner, self._sink, self._estimator, self._gains
+        return next((part.error for part in parts if part is not None and part.error), None)
+
+    def set_combiner(self, combiner: Combiner) -> None:
+        """Change the emulated weights."""
+        if self._combiner is None:
+            raise InputError("only an emulated combiner can be set; tag a hardware one's schedule")
+        self._combiner.set_combiner(combiner)
+
+    def set_snapshots(self, snapshots: int) -> None:
+        """Change the window length."""
+        self._sink.set_snapshots(snapshots)
+
+    def set_squelch_db(self, squelch_db: float | None) -> None:
+        """Change the squelch level, or turn the squelch off with None."""
+        self._sink.set_squelch_db(squelch_db)
+
+    def set_paths(self, paths: int | str) -> None:
+        """Change the number of paths, or go back to ``"auto"``."""
+        self._estimator.set_paths(paths)
+
+    def set_sector_deg(self, sector_deg: tuple[float, float] | None) -> None:
+        """Change the azimuths that are reported."""
+        self._estimator.set_sector_deg(sector_deg)
+
+    def set_false_alarm(self, false_alarm: float) -> None:
+        """Change the rate at which noise alone gives a path."""
+        self._estimator.set_false_alarm(false_alarm)
+
+    def _feed(self, sources: list[tuple[Any, int]], block: Any) -> None:
+        for port, source in enumerate(sources):
+            self.connect(source, (block, port))

@@ -1,0 +1,95 @@
+"""The message from the Covariance Sink to the Angle Estimator."""
+
+from typing import Any
+
+import pmt
+
+from gridless.blocks.messages import (
+    combiner_pmt,
+    matrix_entries,
+    read_combiner_pmt,
+    read_matrix,
+    reading,
+)
+from gridless.blocks.pmts import entries, from_pmt, to_pmt
+from gridless.blocks.tags import read_time, time_pmt
+from gridless.checks import InputError, one_of, positive_number, whole_number
+from gridless.estimation.measurements import Layout
+from gridless.estimation.stream import Cut
+from gridless.estimation.window import Group, Window
+from gridless.model.combiner import Combiner
+
+_STATUSES = ("ok", "clipping", "squelched", "schedule_lost")
+_PLAIN = Layout((0,))
+
+
+def window_message(cut: Cut, live: bool) -> Any:
+    """Return a cut as a message, without the keys that have their usual value."""
+    window = cut.window
+    return to_pmt(
+        {
+            "offset": window.offset,
+            "snapshots": window.snapshots,
+            "position": cut.position,
+            "combiner": combiner_pmt(window.combiner),
+            "groups": [_group_entries(group) for group in window.groups],
+            "status": None if cut.status == "ok" else cut.status,
+            "rx_time": cut.time and time_pmt(cut.time),
+            "frequency_hz": cut.frequency_hz,
+            "matched": cut.matched or None,
+            "clipping_chains": cut.clipping_chains or None,
+            "gaps": cut.gaps or None,
+            "lost_samples": cut.lost_samples or None,
+            "live": live or None,
+        }
+    )
+
+
+def read_window(message: Any, combiner: Combiner) -> tuple[Cut, bool]:
+    """Return a message's cut and whether it is live. ``combiner`` serves if it names none."""
+    with reading("window message"):
+        found = entries(message)
+        if "combiner" in found:
+            combiner = read_combiner_pmt(found.pop("combiner"))
+        listed = found.pop("groups")
+        groups = [pmt.vector_ref(listed, index) for index in range(pmt.length(listed))]
+        time = read_time(found.pop("rx_time")) if "rx_time" in found else None
+        rest = {key: from_pmt(value) for key, value in found.items()}
+        offset = whole_number("offset", rest["offset"], 0)
+        snapshots = whole_number("snapshots", rest["snapshots"])
+        frequency_hz = rest.get("frequency_hz")
+        cut = Cut(
+            Window(combiner, offset, snapshots, tuple(_group(g, combiner) for g in groups)),
+            one_of("status", rest.get("status", "ok"), _STATUSES),
+            int(rest.get("position", offset + snapshots)),
+            time,
+            None if frequency_hz is None else positive_number("frequency_hz", frequency_hz),
+            bool(rest.get("matched")),
+            tuple(map(int, rest.get("clipping_chains", ()))),
+            int(rest.get("gaps", 0)),
+            int(rest.get("lost_samples", 0)),
+        )
+        return cut, bool(rest.get("live"))
+
+
+def _group_entries(group: Group) -> dict[str, Any]:
+    layout = {} if group.layout == _PLAIN else group.layout._asdict()
+    count = {"count": group.count} if group.is_covariance else {}
+    return {**layout, **count, **matrix_entries(group.values)}
+
+
+def _group(value: Any, combiner: Combiner) -> Group:
+    found = entries(value)
+    layout = _PLAIN
+    if "matrices" in found:
+        matrices, holds, times = (from_pmt(found[key]) for key in Layout._fields)
+        layout = Layout(tuple(map(int, matrices)), tuple(map(int, holds)), tuple(map(float, times)))
+        known = min(layout.matrices) >= 0 and max(layout.matrices) < len(combiner.matrices)
+        if not known or min(layout.holds) < 1 or len(set(map(len, layout))) != 1:
+            raise InputError("a group's matrices and holds do not fit the combiner")
+    values, size = read_matrix(found), combiner.chains * len(layout.matrices)
+    is_covariance = "count" in found
+    count = positive_number("count", from_pmt(found["count"]) if is_covariance else len(values))
+    if values.shape != (size if is_covariance else count, size):
+        raise InputError(f"a group has shape {values.shape} where {size} columns are due")
+    return Group(layout, count if is_covariance else len(values), values, is_covariance)
