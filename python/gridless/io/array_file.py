@@ -1,5 +1,6 @@
 """Array files: a table of positions, a table of measured responses, or YAML."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +9,12 @@ import numpy as np
 from gridless.checks import InputError, positive_number
 from gridless.io import columns
 from gridless.io.atomic import FileName
+from gridless.io.headings import WAVELENGTHS
 from gridless.io.position_table import RADIUS, X, Y, Z, metres_per, read_positions
 from gridless.io.response_table import IMAGINARY, REAL, holds_responses, read_responses
 from gridless.io.table import read_table
 from gridless.io.text import plain_number, read_text
-from gridless.model.array import Array
+from gridless.model.array import SPEED_OF_LIGHT, Array
 from gridless.model.measured_array import AnyArray, MeasuredArray
 
 YAML_VERSION = 1
@@ -24,31 +26,51 @@ _NAMES = (
 )
 
 
+@dataclass(frozen=True)
+class ArrayFile:
+    """What a file holds, before the carrier is known: ``positions`` or ``responses``."""
+
+    name: str
+    positions: np.ndarray | None = None
+    in_wavelengths: bool = False
+    responses: tuple[np.ndarray, np.ndarray] | None = None  # azimuths in degrees, (azimuths, N)
+    frequency_hz: float | None = None
+
+    @property
+    def size(self) -> int:
+        return self.responses[1].shape[1] if self.responses else len(np.asarray(self.positions))
+
+    def at(self, frequency_hz: float | None) -> AnyArray:
+        """Return the array on a carrier, by default the file's own."""
+        frequency_hz = self.frequency_hz if frequency_hz is None else frequency_hz
+        try:
+            if self.responses:
+                return MeasuredArray(*self.responses, frequency_hz)
+            if frequency_hz is None:
+                raise InputError("the carrier frequency is unknown; give it in Hz (--frequency)")
+            wavelength = SPEED_OF_LIGHT / positive_number("the frequency", frequency_hz)
+            unit = wavelength if self.in_wavelengths else 1.0
+            return Array(unit * np.asarray(self.positions), frequency_hz)
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
+
+
 def read_array(path: FileName, frequency_hz: float | None = None) -> AnyArray:
     """Return the array in a CSV or YAML file. ``frequency_hz`` overrides the file's own."""
-    if frequency_hz is not None:
-        frequency_hz = positive_number("the frequency", frequency_hz)
+    return read_array_file(path).at(frequency_hz)
+
+
+def read_array_file(path: FileName) -> ArrayFile:
+    """Return the contents of an array file."""
     if Path(path).suffix.lower() in (".yaml", ".yml"):
-        positions, frequency_hz = _read_yaml(path, frequency_hz)
-    else:
-        table = read_table(path, _NAMES)
-        if holds_responses(table):
-            return MeasuredArray(*read_responses(table), frequency_hz)
-        frequency_hz = _needed(frequency_hz, path)
-        positions = read_positions(table, frequency_hz)
-    try:
-        return Array(positions, frequency_hz)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        return _read_yaml(path)
+    table = read_table(path, _NAMES)
+    if holds_responses(table):
+        return ArrayFile(str(path), responses=read_responses(table))
+    return ArrayFile(str(path), *read_positions(table))
 
 
-def _needed(frequency_hz: float | None, path: FileName) -> float:
-    if frequency_hz is None:
-        raise InputError(f"{path} holds no carrier frequency; give it in Hz (--frequency)")
-    return frequency_hz
-
-
-def _read_yaml(path: FileName, frequency_hz: float | None) -> tuple[np.ndarray, float]:
+def _read_yaml(path: FileName) -> ArrayFile:
     import yaml
 
     text = read_text(path).expandtabs(2)
@@ -64,16 +86,20 @@ def _read_yaml(path: FileName, frequency_hz: float | None) -> tuple[np.ndarray, 
     rows = fields.get("positions")
     if not (isinstance(rows, list) and all(type(r) is list and len(r) in (2, 3) for r in rows)):
         raise InputError(f"{path} needs 'positions:', a list of [x, y] or [x, y, z]")
-    if len(yaml.compose(text, yaml.BaseLoader).value) > len(fields):
+    tree = yaml.compose(text, yaml.BaseLoader)
+    if tree is not None and len(tree.value) > len(fields):
         raise InputError(f"{path} gives a key twice; keep one")
     if len({len(row) for row in rows}) > 1:
         raise InputError(f"{path}: positions differ in length; write decimals with a point")
-    if frequency_hz is None and "frequency_hz" in fields:
-        frequency_hz = _number(fields["frequency_hz"], "frequency_hz", path)
-    frequency_hz = positive_number(f"{path}: frequency_hz", _needed(frequency_hz, path))
-    unit = metres_per(str(fields.get("units", "m")).strip().lower(), frequency_hz, str(path))
-    points = [[_number(value, "a position", path) for value in row] for row in rows]
-    return unit * np.array(points), frequency_hz
+    unit = str(fields.get("units", "m")).strip().lower()
+    points = np.array([[_number(value, "a position", path) for value in row] for row in rows])
+    points *= metres_per(unit, str(path))
+    if "frequency_hz" not in fields:
+        return ArrayFile(str(path), points, unit in WAVELENGTHS)
+    frequency_hz = _number(fields["frequency_hz"], "frequency_hz", path)
+    wavelength = SPEED_OF_LIGHT / positive_number(f"{path}: frequency_hz", frequency_hz)
+    points *= wavelength if unit in WAVELENGTHS else 1.0
+    return ArrayFile(str(path), points, frequency_hz=frequency_hz)
 
 
 def _number(value: Any, what: str, path: FileName) -> float:

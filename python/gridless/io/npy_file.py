@@ -26,7 +26,8 @@ def read_header(path: FileName) -> NpyHeader:
         try:
             old = formats.read_magic(stream) == (1, 0)
             read = formats.read_array_header_1_0 if old else formats.read_array_header_2_0
-            header = NpyHeader(*read(stream), stream.tell())
+            shape, column_major, dtype = read(stream)
+            header = NpyHeader(shape, column_major, dtype, stream.tell())
         except Exception:  # a damaged header fails in the tokenizer, the parser or NumPy
             raise InputError(f"{path} is not a .npy file; write it with numpy.save") from None
     if header.dtype.kind not in "biufc" or min(header.shape, default=0) < 0:

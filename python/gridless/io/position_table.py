@@ -8,16 +8,15 @@ from gridless.checks import InputError
 from gridless.io import columns
 from gridless.io.headings import METRES, WAVELENGTHS
 from gridless.io.table import Table
-from gridless.model.array import SPEED_OF_LIGHT
 
 X, Y, Z = ("x", "east"), ("y", "north"), ("z", "up", "height")
 RADIUS = ("r", "radius", "rho", "ρ")
 
 
-def read_positions(table: Table, frequency_hz: float) -> np.ndarray:
-    """Return (N, 2) or (N, 3) positions in metres."""
+def read_positions(table: Table) -> tuple[np.ndarray, bool]:
+    """Return (N, 2) or (N, 3) positions, and whether they are in wavelengths and not metres."""
     if not table.headings:
-        return np.column_stack([table.numbers(column) for column in _unnamed_columns(table)])
+        return np.column_stack([table.numbers(n) for n in _unnamed_columns(table)]), False
     x, y, z, radius = (table.find(names) for names in (X, Y, Z, RADIUS))
     angle = table.find(columns.AZIMUTH)
     polar = radius is not None and angle is not None and (x is None or y is None)
@@ -29,24 +28,25 @@ def read_positions(table: Table, frequency_hz: float) -> np.ndarray:
         )
     lengths = [radius, None, z] if polar else [x, y, z]
     given = [column for column in lengths if column is not None]
-    if any(table.headings[column].unit is None for column in given):
-        columns.shared_unit(table, given, ())
+    units = {table.headings[column].unit for column in given}
+    if None in units or not units.isdisjoint(WAVELENGTHS):
+        columns.shared_unit(table, given, WAVELENGTHS)
     points = np.zeros((len(table.rows), 3))
     for axis, column in enumerate(lengths):
         if column is not None:
-            unit = metres_per(table.headings[column].unit or "m", frequency_hz, table.name)
+            unit = metres_per(table.headings[column].unit or "m", table.name)
             points[:, axis] = table.numbers(column) * unit
     if polar and angle is not None:
         azimuth = np.radians(columns.degrees(table, [angle]))
         points[:, :2] = points[:, :1] * np.hstack([np.cos(azimuth), np.sin(azimuth)])
     columns.warn_of_unused(table, [*given, angle if polar else None])
-    return points[columns.channel_order(table)]
+    return points[columns.channel_order(table)], not units.isdisjoint(WAVELENGTHS)
 
 
-def metres_per(unit: str, frequency_hz: float, name: str) -> float:
-    """Return the length of a unit in metres."""
+def metres_per(unit: str, name: str) -> float:
+    """Return the length of a unit in metres, or 1 for wavelengths."""
     if unit in WAVELENGTHS:
-        return SPEED_OF_LIGHT / frequency_hz
+        return 1.0
     if unit not in METRES:
         raise InputError(f"{name}: unknown unit {unit!r}; use m, cm, mm, in, ft or wavelengths")
     return METRES[unit]

@@ -101,12 +101,12 @@ def read_table(path: FileName, names: Collection[str]) -> Table:
     while body[-1].line > numeric[-1].line and sum(map(bool, body[-1].cells)) == 1:
         body.pop()  # a closing remark
     if header is None:
-        if above and sum(map(bool, above[-1].cells)) == sum(map(bool, body[0].cells)) > 1:
-            if separator != " ":
-                raise InputError(
-                    f"{path}, line {above[-1].line}: no column is known among {above[-1].cells}; "
-                    f"use names such as {', '.join(list(names)[:3])}"
-                )
+        as_wide = above and sum(map(bool, above[-1].cells)) == sum(map(bool, body[0].cells)) > 1
+        if as_wide and separator != " ":
+            raise InputError(
+                f"{path}, line {above[-1].line}: no column is known among {above[-1].cells}; "
+                f"use names such as {', '.join(list(names)[:3])}"
+            )
         titles = []
     else:
         body = [row for row in body if row.cells != header.cells]

@@ -1,0 +1,235 @@
+"""The Calibrator block."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import Any
+
+import numpy as np
+import pmt
+
+from gridless.blocks import tags
+from gridless.blocks.arguments import checked_array, checked_combiner
+from gridless.blocks.block import Block
+from gridless.blocks.pmts import symbol
+from gridless.blocks.ports import gather, scatter, signature
+from gridless.checks import InputError, finite_number, whole_number
+from gridless.estimation.calibration import MIN_SNAPSHOTS, Calibration, fitted, staleness
+from gridless.estimation.follower import tuned
+from gridless.estimation.timeline import Mark, Timeline
+from gridless.io.atomic import FileName, check_outputs
+from gridless.io.calibration_file import read_calibration, write_calibration
+from gridless.model.combiner import Combiner
+from gridless.model.measured_array import AnyArray
+
+_MAX_SNAPSHOTS = 2**22
+
+
+class calibrator(Block):
+    """Undoes each channel's gain, phase and delay, and measures them anew when asked.
+
+    A message on ``calibrate`` measures the next ``snapshots`` of a reference signal, which comes
+    from ``azimuth_deg`` or, if that is None, through a splitter. The result is applied, saved to
+    ``path`` and published on ``calibration``. ``combiner`` is that of the hardware, if it has
+    one. Unless ``live``, the stream waits for the result.
+    """
+
+    def __init__(
+        self,
+        array: AnyArray,
+        combiner: Combiner | None = None,
+        ports: str = "vector",
+        calibration: Calibration | None = None,
+        azimuth_deg: float | None = None,
+        snapshots: int = 8192,
+        block_length: int = 1,
+        path: FileName = "",
+        at_start: bool = False,
+        elevation_deg: float = 0.0,
+        converter_hz: float = 0.0,
+        live: bool = False,
+    ) -> None:
+        self._array = checked_array(array)
+        self._timeline = Timeline(checked_combiner(combiner, array))
+        self._chains = self._timeline.schedule.combiner.chains
+        self._snapshots = whole_number("snapshots", snapshots, MIN_SNAPSHOTS, _MAX_SNAPSHOTS)
+        self._block_length = whole_number("block_length", block_length)
+        self._elevation_deg = finite_number("elevation_deg", elevation_deg)
+        self._converter_hz = finite_number("converter_hz", converter_hz)
+        self._path, self._live = os.path.expanduser(path), bool(live)
+        if self._path:
+            check_outputs([self._path], [])
+            _check_replaceable(self._path)
+        self.set_azimuth_deg(azimuth_deg)
+        self.set_calibration(calibration)
+        self._applied: Calibration | None = None
+        self._asked = bool(at_start)
+        self._reference: list[np.ndarray] | None = None  # the samples so far, while measuring
+        self._solving: Future[Calibration] | None = None
+        self._ahead = np.empty((0, self._chains), np.complex64)  # read, for the late channels
+        streams = signature(ports, self._chains)
+        Block.__init__(self, "calibrator", streams, streams)
+        self.add_input("calibrate", lambda message: self.calibrate())
+        self.add_output("calibration")
+
+    @property
+    def calibration(self) -> Calibration | None:
+        """The calibration in use."""
+        return self._wanted
+
+    def calibrate(self) -> None:
+        """Measure a calibration from the next snapshots."""
+        self._asked = True
+
+    def set_azimuth_deg(self, azimuth_deg: float | None) -> None:
+        """Say where the reference comes from; None is a splitter."""
+        self._azimuth = None if azimuth_deg is None else finite_number("azimuth_deg", azimuth_deg)
+
+    def set_calibration(self, calibration: Calibration | None) -> None:
+        """Apply another calibration, or none, from the next snapshot on."""
+        if not isinstance(calibration, Calibration | None):
+            raise InputError(
+                f"calibration must be a gridless.Calibration (in GRC, the id of a Calibration File "
+                f"block) or None, not {type(calibration).__name__}"
+            )
+        combiner = self._timeline.schedule.combiner
+        self._wanted = None if calibration is None else fitted(calibration, combiner)
+
+    def end(self) -> None:
+        if self._solving is not None:
+            wait([self._solving])
+
+    def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        offset = self.nitems_read(0)
+        self._take_result(offset)
+        wanted = self._wanted
+        lag = 0 if wanted is None else int(wanted.delays.max())
+        room = min(map(len, outputs))
+        count = max(min(*map(len, inputs), room + lag - len(self._ahead)), 0)
+        if self._asked and self._solving is None:
+            self._asked, self._reference = False, []
+        if self._reference is not None:
+            count = min(count, self._snapshots - sum(map(len, self._reference)))
+        count = self._follow_tags(offset, count, wanted)
+        samples = gather(inputs, count)
+        if self._reference is not None:
+            self._collect(self._reference, samples, offset + count)
+        if len(self._ahead):
+            samples = np.concatenate([self._ahead, samples])
+        made = max(min(len(samples) - lag, room), 0)
+        scatter(samples[:made] if wanted is None else wanted.apply(samples[: made + lag]), outputs)
+        self._ahead = samples[made:].copy()
+        self.consume_each(count)
+        return made
+
+    def _follow_tags(self, offset: int, count: int, wanted: Calibration | None) -> int:
+        """Take in a mark on the first snapshot, and return the count up to the next one."""
+        timeline, found = self._timeline, tags.read_tags(self, count) if count else []
+        marks = tags.marks_of(self, found, self._chains)
+        count = min([count, *(mark.offset - offset for mark in marks if mark.offset > offset)])
+        mark = marks[0] if marks and marks[0].offset == offset else Mark(offset)
+        before = timeline.frequency_hz
+        if self._reference and timeline.breaks(mark):
+            self._reference.clear()
+        timeline.follow(mark)
+        passed = [tag for tag in found if tag.offset < offset + count]
+        tags.copy_tags(self, (tag for tag in passed if not pmt.eq(tag.key, symbol("schedule"))))
+        changed, earlier = wanted is not self._applied, self._applied
+        if changed:
+            self._applied, start = wanted, self.nitems_written(0)
+            gains = np.ones(self._chains, complex) if wanted is None else wanted.gains
+            tags.write_mark(self, Mark(start, correction=1 / gains))
+            elements = any(c and c.element_gains is not None for c in (wanted, earlier))
+            if elements and timeline.aligned and not (mark.schedule and start == offset):
+                self._tag_schedule(start)
+        if mark.schedule is not None:
+            self._tag_schedule(offset)
+        if wanted is not None and (changed or before != timeline.frequency_hz):
+            retuned = before not in (None, timeline.frequency_hz)
+            if reason := staleness(wanted, self._carrier_hz(), retuned):
+                self.warn(reason)
+                self._report(offset, "stale", wanted)
+        return count
+
+    def _tag_schedule(self, offset: int) -> None:
+        """Tell the blocks downstream the weights with the elements' errors in them."""
+        schedule = self._timeline.schedule._replace(position=self._timeline.position(offset))
+        if self._applied is not None:
+            schedule = schedule._replace(combiner=self._applied.corrected(schedule.combiner))
+        tags.write_mark(self, Mark(offset, schedule=schedule))
+
+    def _carrier_hz(self) -> float | None:
+        tagged = self._timeline.frequency_hz
+        return self._array.frequency_hz if tagged is None else abs(tagged + self._converter_hz)
+
+    def _collect(self, reference: list[np.ndarray], samples: np.ndarray, end: int) -> None:
+        reference.append(samples.copy())
+        if sum(map(len, reference)) < self._snapshots:
+            return
+        carrier_hz, combiner = self._carrier_hz(), self._timeline.schedule.combiner
+        position, azimuth_deg = self._timeline.position(end - self._snapshots), self._azimuth
+
+        def solve() -> Calibration:
+            found = Calibration.measure(
+                np.concatenate(reference),
+                None if azimuth_deg is None else tuned(self._array, carrier_hz),
+                combiner,
+                azimuth_deg=azimuth_deg,
+                elevation_deg=self._elevation_deg,
+                position=position,
+                block_length=self._block_length,
+            )
+            found.frequency_hz = carrier_hz
+            self._save(found)
+            return found
+
+        self._reference, self._solving = None, _in_background(solve)
+        if not self._live:
+            wait([self._solving])
+            self._take_result(end)
+
+    def _save(self, calibration: Calibration) -> None:
+        try:
+            if self._path:
+                write_calibration(self._path, calibration)
+        except (InputError, OSError) as error:
+            self.warn(f"the calibration is applied but not saved: {error}")
+
+    def _take_result(self, offset: int) -> None:
+        if self._solving is None or not self._solving.done():
+            return
+        solved, self._solving = self._solving, None
+        try:
+            self._wanted = solved.result()
+        except InputError as error:
+            self.warn(f"calibration failed, so the last one stays: {error}")
+            self._report(offset, "failed", None)
+        else:
+            self._report(offset, "ok", self._wanted)
+
+    def _report(self, offset: int, status: str, calibration: Calibration | None) -> None:
+        message: dict[str, Any] = {"offset": offset, "status": status}
+        if calibration is not None:
+            message |= {
+                "gain_db": 20 * np.log10(abs(calibration.gains)),
+                "phase_deg": np.angle(calibration.gains, deg=True),
+                "delay_samples": calibration.delays,
+                "frequency_hz": calibration.frequency_hz,
+            }
+        self.publish("calibration", message)
+
+
+def _in_background(solve: Callable[[], Calibration]) -> Future[Calibration]:
+    pool = ThreadPoolExecutor(1)
+    try:
+        return pool.submit(solve)
+    finally:
+        pool.shutdown(wait=False)
+
+
+def _check_replaceable(path: str) -> None:
+    try:
+        if os.path.exists(path) and os.path.getsize(path):
+            read_calibration(path)
+    except InputError:
+        raise InputError(f"{path} exists and is no calibration file; choose another name") from None

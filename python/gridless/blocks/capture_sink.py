@@ -1,0 +1,99 @@
+"""The Capture Sink block."""
+
+import os
+
+import numpy as np
+
+from gridless.blocks import process, tags
+from gridless.blocks.arguments import checked_array, checked_combiner
+from gridless.blocks.block import Block
+from gridless.blocks.capture_source import capture_source
+from gridless.blocks.ports import gather, signature
+from gridless.checks import InputError, finite_number, positive_number, whole_number
+from gridless.estimation.timeline import Mark, Timeline
+from gridless.io.atomic import FileName, check_outputs
+from gridless.io.capture import Segment
+from gridless.io.sigmf_writer import Description, Recorder, sigmf_names
+from gridless.model.combiner import Combiner
+from gridless.model.measured_array import AnyArray
+
+
+class capture_sink(Block):
+    """Records SigMF with the array, the combiner's schedule and every gap and retune.
+
+    ``combiner`` is what the stream came through until a ``schedule`` tag says otherwise, and
+    ``sample_rate`` serves until an ``rx_rate`` tag. ``snapshots`` and ``block_length`` are what
+    ``gr_gridless estimate`` replays it with; 0 snapshots leave that open.
+    """
+
+    def __init__(
+        self,
+        path: FileName,
+        array: AnyArray,
+        combiner: Combiner | None = None,
+        ports: str = "vector",
+        sample_rate: float = 0,
+        snapshots: int = 0,
+        block_length: int = 1,
+        converter_hz: float = 0.0,
+        overwrite: bool = False,
+    ) -> None:
+        self._timeline = Timeline(checked_combiner(combiner, checked_array(array)))
+        self._chains = self._timeline.schedule.combiner.chains
+        self._no_combiner = self._timeline.schedule.combiner if combiner is None else None
+        if sample_rate != 0:
+            self._timeline.sample_rate = positive_number("sample_rate", sample_rate)
+        self._converter_hz = finite_number("converter_hz", converter_hz)
+        self._names = sigmf_names(os.path.expanduser(path))
+        check_outputs(self._names, [])
+        if not overwrite and any(map(os.path.exists, self._names)):
+            raise InputError(
+                f"the recording {self._names[0]} exists; choose another name, or set overwrite"
+            )
+        description = Description(
+            array,
+            self._chains,
+            whole_number("snapshots", snapshots, 0),
+            whole_number("block_length", block_length),
+        )
+        self._recorder = Recorder(self._names[0], description)
+        self._written = 0
+        Block.__init__(self, "capture_sink", signature(ports, self._chains))
+
+    def begin(self) -> None:
+        sources = [b for b in process.blocks() if isinstance(b, capture_source) and not b.stopped]
+        check_outputs(self._names, [file for source in sources for file in source.files])
+
+    def end(self) -> None:
+        self._recorder.flush()
+
+    def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        count, offset = len(inputs[0]), self.nitems_read(0)
+        samples = gather(inputs, count)
+        marks = tags.marks_of(self, tags.read_tags(self, count), self._chains)
+        for mark, rows in tags.pieces(marks, offset, count):
+            mark = mark or Mark(offset)
+            new_segment = self._timeline.breaks(mark) or not self._written
+            self._timeline.follow(mark)
+            if new_segment:
+                self._recorder.begin_segment(
+                    self._segment(mark.offset), self._timeline.lost_samples
+                )
+            self._recorder.write(samples[rows])
+            self._written += rows.stop - rows.start
+        return count
+
+    def _segment(self, offset: int) -> Segment:
+        timeline, schedule = self._timeline, self._timeline.schedule
+        return Segment(
+            self._written,
+            0,
+            timeline.position(offset),
+            timeline.aligned,
+            time=timeline.time(offset),
+            sample_rate=timeline.sample_rate,
+            frequency_hz=timeline.frequency_hz and abs(timeline.frequency_hz + self._converter_hz),
+            combiner=None if schedule.combiner is self._no_combiner else schedule.combiner,
+            frame_snapshots=schedule.frame_snapshots,
+            matched=schedule.matched,
+        )

@@ -1,0 +1,104 @@
+"""The Capture Source block."""
+
+import glob
+import os
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridless.blocks import ports as stream_ports
+from gridless.blocks import tags
+from gridless.blocks.block import DONE, Block
+from gridless.checks import InputError, whole_number
+from gridless.estimation.timeline import Mark, RadioTime, Schedule
+from gridless.io.atomic import FileName
+from gridless.io.capture import Segment
+from gridless.io.open_captures import open_captures
+
+
+class capture_source(Block):
+    """Plays a capture of ``channels`` as fast as the flowgraph takes it.
+
+    ``path`` is a file, or a list or a pattern of files that hold a channel each. ``format`` and
+    ``layout`` describe raw files, and ``variable`` names the matrix in a .mat file. Each gap and
+    retune is tagged as a USRP tags it, and a recorded combiner as a Hybrid Combiner does.
+    """
+
+    def __init__(
+        self,
+        path: FileName | Sequence[FileName],
+        channels: int,
+        ports: str = "vector",
+        format: str = "",
+        layout: str = "auto",
+        variable: str = "",
+        repeat: bool = False,
+    ) -> None:
+        channels = whole_number("channels", channels)
+        self._capture, *others = open_captures(
+            _file_names(path),
+            channels,
+            datatype=format or None,
+            layout=layout,
+            variable=variable or None,
+        )
+        if others:
+            raise InputError(f"{path} names {1 + len(others)} captures; a source plays one")
+        if self._capture.channels != channels:
+            raise InputError(
+                f"{self._capture.name} has {self._capture.channels} channels, not {channels}"
+            )
+        super().__init__("capture_source", out_sig=stream_ports.signature(ports, channels))
+        self.files = tuple(map(os.path.abspath, self._capture.files))
+        self._repeat = bool(repeat)
+        self._index = self._played = 0  # the segment, and how much of it has been played
+
+    def end(self) -> None:
+        self._capture.samples.close()
+
+    def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        segments = self._capture.segments
+        if self._index == len(segments) and not self._repeat:
+            return DONE
+        self._index %= len(segments)
+        segment = segments[self._index]
+        if not self._played:
+            tags.write_mark(self, self._mark(segment))
+        count = min(len(outputs[0]), segment.count - self._played)
+        samples = self._capture.read(segment, segment.start + self._played, count)
+        with np.errstate(over="ignore"):
+            stream_ports.scatter(samples, outputs)
+        self._played = (self._played + count) % segment.count
+        self._index += not self._played
+        return count
+
+    def _mark(self, segment: Segment) -> Mark:
+        time, schedule = segment.time, None
+        if segment.combiner is not None and segment.aligned:
+            frame = segment.frame_snapshots, segment.matched
+            schedule = Schedule(segment.combiner, segment.position, *frame)
+        if time is None and len(self._capture.segments) > 1 and not schedule:
+            time = self._made_up_time(segment)
+        return Mark(
+            self.nitems_written(0), time, segment.sample_rate, segment.frequency_hz, schedule
+        )
+
+    def _made_up_time(self, segment: Segment) -> RadioTime:
+        """Return a time that shows the gap before a segment. A reset means an unknown length."""
+        last = self._capture.segments[max(self._index - 1, 0)]
+        known = segment.position > last.position + last.count
+        retuned = segment.frequency_hz != last.frequency_hz
+        if segment.sample_rate and (known or retuned):
+            return RadioTime(0, 0.0).after(segment.position / segment.sample_rate)
+        return RadioTime(0, 0.0)
+
+
+def _file_names(path: FileName | Sequence[FileName]) -> list[str]:
+    given = [path] if isinstance(path, str | os.PathLike) else path
+    if not isinstance(given, Sequence) or not given or not all(given):
+        raise InputError(f"path must name a capture, not {path!r}")
+    names = [os.path.expanduser(name) for name in given]
+    found = [
+        [name] if os.path.exists(name) else sorted(glob.glob(name)) or [name] for name in names
+    ]
+    return [name for matches in found for name in matches]

@@ -1,0 +1,78 @@
+"""The arguments that name captures and say how to read them, for estimate and calibrate."""
+
+import argparse
+from collections.abc import Sequence
+
+from gridless.cli.hardware import add_hardware_arguments, count, given_combiner
+from gridless.io.array_file import read_array_file
+from gridless.io.calibration_file import read_one
+from gridless.io.capture import Capture
+from gridless.io.open_captures import LAYOUTS, open_captures
+from gridless.io.setup import Setup
+
+
+def add_capture_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the captures, the hardware that they were taken with, and the options for raw files."""
+    parser.add_argument(
+        "captures",
+        nargs="+",
+        metavar="CAPTURE",
+        help="SigMF, .npy, .mat, a file_meta_sink recording or raw samples",
+    )
+    add_hardware_arguments(parser)
+    group = parser.add_argument_group("reading captures")
+    group.add_argument("--format", help="of raw samples: cf32, cf64, ci16, ci8, cu8, ...")
+    group.add_argument(
+        "--channels", metavar="M", type=count, help="in raw files (the array's or combiner's)"
+    )
+    group.add_argument(
+        "--layout", choices=LAYOUTS, default="auto", help="of the channels in raw files (auto)"
+    )
+    group.add_argument("--variable", metavar="NAME", help="the matrix to read from a .mat file")
+    group.add_argument(
+        "--calibration",
+        metavar="FILE",
+        action="append",
+        default=[],
+        help="errors to undo, from calibrate or gr-doa; may be repeated",
+    )
+    group.add_argument(
+        "--block-length",
+        metavar="L",
+        type=count,
+        help="gains are constant over each run of L snapshots (1)",
+    )
+
+
+def read_setup(arguments: argparse.Namespace) -> Setup:
+    """Return what the options say of the hardware."""
+    return Setup(
+        None if arguments.array is None else read_array_file(arguments.array),
+        arguments.frequency,
+        given_combiner(arguments),
+        arguments.dwell,
+        arguments.settling,
+        tuple(map(read_one, arguments.calibration)),
+    )
+
+
+def read_captures(arguments: argparse.Namespace, setup: Setup) -> list[Capture]:
+    """Return the captures that the arguments name."""
+    channels, layout = arguments.channels or setup.channels, arguments.layout
+    if arguments.channels == 1 and setup.channels != 1 and layout == "auto":
+        channels, layout = setup.channels, "per-channel"
+    elif arguments.channels not in (None, len(arguments.captures)) and layout == "auto":
+        layout = "interleaved"
+    return open_captures(
+        arguments.captures,
+        channels,
+        datatype=arguments.format,
+        layout=layout,
+        variable=arguments.variable,
+    )
+
+
+def input_files(arguments: argparse.Namespace, captures: Sequence[Capture]) -> list[str | None]:
+    """Return every file that these arguments lead to."""
+    files = [file for capture in captures for file in capture.files]
+    return [*files, arguments.array, arguments.combiner, *arguments.calibration]

@@ -1,0 +1,85 @@
+"""Results on the terminal: a table or JSON Lines, above a progress bar."""
+
+import math
+import sys
+from typing import Any
+
+from gridless.io.results import FAULTS, Record, json_line
+
+_BAR_DELAY_S = 1.0
+
+
+class Progress:
+    """A bar on standard error, shown on a terminal once the work has taken a second."""
+
+    def __init__(self, snapshots: int) -> None:
+        self._bar: Any = None
+        if sys.stderr.isatty():
+            from tqdm import tqdm
+
+            self._bar = tqdm(
+                total=snapshots, unit=" snapshots", unit_scale=True, delay=_BAR_DELAY_S, leave=False
+            )
+
+    def advance(self, snapshots: int) -> None:
+        if self._bar is not None:
+            self._bar.update(snapshots)
+
+    def print(self, text: str) -> None:
+        """Write a line to standard output without leaving the bar in it."""
+        if self._bar is not None and sys.stdout.isatty():
+            self._bar.clear()
+        print(text)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+class Report:
+    """Prints each window: its JSON line, or a row for each path under a heading."""
+
+    def __init__(self, progress: Progress, as_json: bool, extras: list[str]) -> None:
+        """``extras`` are the columns beyond azimuth: ``elevation``, ``departure`` or ``id``."""
+        self._print, self._as_json = progress.print, as_json
+        self._angles = ["azimuth", *(name for name in extras if name != "id")]
+        self._ids = "id" in extras
+        self._capture: str | None = None
+
+    def __call__(self, record: Record) -> None:
+        if self._as_json:
+            self._print(json_line(record))
+            return
+        if (name := record.get("capture", "")) != self._capture:
+            self._print(self._heading(name))
+            self._capture = name
+        window = f"{record['offset']:>10} {record['snapshots']:>10}"
+        rows = [self._path(path, record["noise_power"]) for path in record["paths"]]
+        rows = rows or ["no path".rjust(10).ljust(len(self._titles()))]
+        dead = [
+            f"{key.replace('_', ' ')}: {' '.join(map(str, record[key]))}"
+            for key in FAULTS
+            if key in record
+        ]
+        rows[0] = f"{window}{rows[0]}  {'; '.join([record['status'], *dead])}"
+        self._print(f"\n{' ' * len(window)}".join(rows))
+
+    def _heading(self, name: str) -> str:
+        above = "\n" * (self._capture is not None) + f"{name}\n" * bool(name)
+        return f"{above}{'offset':>10} {'snapshots':>10}{self._titles()}  status"
+
+    def _titles(self) -> str:
+        angles = "".join(f"{name + ' (deg)':>19}" for name in self._angles)
+        return f"{angles}{'power (dB)':>12}{'SNR (dB)':>10}" + f"{'id':>5}" * self._ids
+
+    def _path(self, path: Record, noise_power: float) -> str:
+        angles = "".join(
+            f"{path[f'{name}_deg']:9.2f} +- {path[f'{name}_std_deg']:6.3f}" for name in self._angles
+        )
+        power = _decibels(path["power"])
+        levels = f"{power:12.1f}{power - _decibels(noise_power):10.1f}"
+        return angles + levels + f"{path.get('id', ''):>5}" * self._ids
+
+
+def _decibels(power: float) -> float:
+    return 10 * math.log10(power) if power > 0 else -math.inf

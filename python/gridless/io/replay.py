@@ -1,0 +1,250 @@
+"""A capture through the estimator, window by window, in constant memory."""
+
+import copy
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridless.checks import InputError
+from gridless.estimation.averaging import Averaging
+from gridless.estimation.calibration import Calibration, staleness
+from gridless.estimation.estimate import Estimate
+from gridless.estimation.follower import Follower
+from gridless.estimation.gains import PathGains
+from gridless.estimation.stream import Cut, StreamCutter
+from gridless.estimation.timeline import Mark, Schedule
+from gridless.estimation.window import Window
+from gridless.io.array_file import ArrayFile
+from gridless.io.capture import Capture, Segment
+from gridless.io.setup import Setup
+from gridless.model.combiner import Combiner
+from gridless.model.measured_array import AnyArray, MeasuredArray
+
+_CHUNK_VALUES = 2**18
+
+
+@dataclass(frozen=True)
+class Method:
+    """How to estimate. What is None comes from the capture."""
+
+    snapshots: int | None = None
+    block_length: int | None = None
+    options: dict[str, Any] = field(default_factory=dict)  # the estimator's keyword arguments
+    transmitter: tuple[ArrayFile, np.ndarray] | None = None  # its array and its precoder
+    covariance: bool = False  # the capture's rows are those of a covariance
+    squelch_db: float | None = None
+    full_scale: float | None = None
+
+
+class Stage(NamedTuple):
+    """What serves the segments that share a carrier and a combiner."""
+
+    array: AnyArray
+    combiner: Combiner  # with the elements' calibration in it
+    calibration: Calibration | None
+    estimator: Any  # an Estimator, or with a transmitter a MimoEstimator
+    follower: Follower | None  # None with a transmitter
+
+
+class Result(NamedTuple):
+    """A window's estimate, with what led to it."""
+
+    estimate: Estimate
+    notes: dict[str, Any]
+    window: Window | None  # None with a transmitter
+    segment: Segment
+    stage: Stage
+
+
+class Replay:
+    """Checks at once that all of a capture can be estimated. It pickles."""
+
+    def __init__(self, capture: Capture, setup: Setup, method: Method) -> None:
+        self.capture, self.setup, self.method = capture, setup, method
+        self.snapshots = method.snapshots or capture.snapshots
+        self.block_length = method.block_length or capture.block_length or 1
+        self.retunes = len({s.frequency_hz for s in capture.segments}) > 1
+        self.notices: dict[str, None] = {}
+        self._last: tuple[Segment, Stage] | None = None
+        self.segments = []
+        for segment in capture.segments:
+            if not segment.reference:
+                stage = self._stage(segment)
+                lag = 0 if stage.calibration is None else int(stage.calibration.delays.max())
+                if segment.count > lag:
+                    self.segments.append(replace(segment, count=segment.count - lag))
+                self._note(segment, stage)
+        if not self.segments:
+            raise InputError(
+                f"{capture.name} holds nothing to estimate: only calibration signals, "
+                f"or fewer samples than the calibration's longest delay"
+            )
+        self.antennas = stage.array.size
+        if method.transmitter is None:
+            self._cutter(self.segments[0], stage)
+        self._last = None
+
+    def results(self, progress: Callable[[int], Any] = int) -> Iterator[Result]:
+        """Yield each window's result. ``progress`` hears how many more snapshots were done."""
+        try:
+            for segment in self.segments:
+                stage = self._stage(segment)
+                if stage.follower is None:
+                    found = self._with_transmitter(segment, stage, progress)
+                    yield from (Result(estimate, {}, None, segment, stage) for estimate in found)
+                    continue
+                for cut in self._cuts(segment, stage, progress):
+                    estimate, notes = stage.follower.estimate(cut)
+                    yield Result(estimate, notes, cut.window, segment, stage)
+        finally:
+            self.capture.samples.close()
+
+    def record(self, result: Result) -> dict[str, Any]:
+        """Return a result's JSON line."""
+        record = result.estimate.to_dict()
+        for key in ("clipping_chains", "incoherent_chains"):
+            if key in result.notes:
+                record[key] = list(result.notes[key])
+        if result.segment.matched:
+            record["matched"] = True
+        if time := result.segment.time_at(result.estimate.offset):
+            record["rx_time"] = list(time)
+        if self.retunes:
+            record["frequency_hz"] = self.setup.carrier_of(result.segment)
+        return record
+
+    def records(self) -> list[dict[str, Any]]:
+        """Return every window's JSON line."""
+        return [self.record(result) for result in self.results()]
+
+    def reader(self) -> Capture:
+        """Return the capture with files of its own, as a compressed one is slow to go back in."""
+        return replace(self.capture, samples=copy.deepcopy(self.capture.samples))
+
+    def csi(self, result: Result, reader: Capture) -> Iterator[np.ndarray]:
+        """Yield a window's channel at the antennas in pieces, each (snapshots, N)."""
+        estimate, _, _, segment, stage = result
+        if self.method.transmitter is not None:
+            yield stage.estimator.csi(estimate)
+            return
+        solver = PathGains(stage.array, stage.combiner, estimate, self.block_length)
+        position = segment.position + estimate.offset - segment.start
+        step = -(-_CHUNK_VALUES // stage.array.size // self.block_length) * self.block_length
+        inner = range(step - position % self.block_length, estimate.snapshots, step)
+        for first, last in pairwise([0, *inner, estimate.snapshots]):
+            samples = _read(reader, segment, stage, estimate.offset + first, last - first)
+            yield solver.csi(solver.gains(samples, position + first))
+
+    def _cuts(
+        self, segment: Segment, stage: Stage, progress: Callable[[int], Any]
+    ) -> Iterator[Cut]:
+        if self.method.covariance:
+            yield Cut(self._covariance(segment, stage))
+            return
+        cutter, length = self._cutter(segment, stage), self.snapshots or segment.count
+        step = max(min(_CHUNK_VALUES // self.capture.channels, 64 * length), 1)
+        if stage.calibration is not None:
+            step = max(step, int(stage.calibration.delays.max()))
+        for first in range(0, segment.count, step):
+            count = min(step, segment.count - first)
+            yield from cutter.push(
+                _read(self.capture, segment, stage, segment.start + first, count)
+            )
+            progress(count)
+        yield from cutter.flush()
+
+    def _cutter(self, segment: Segment, stage: Stage) -> StreamCutter:
+        """Return what a Covariance Sink would be at the segment's start."""
+        whole = (segment.count // self.block_length + 2) * self.block_length
+        cutter = StreamCutter(
+            stage.combiner,
+            Averaging.checked("block", self.snapshots or whole, None, self.block_length),
+            squelch_db=self.method.squelch_db,
+            full_scale=self.method.full_scale,
+        )
+        cutter.offset = segment.start
+        schedule = Schedule(stage.combiner, segment.position, matched=segment.matched)
+        correction = None if stage.calibration is None else 1 / stage.calibration.gains
+        cutter.follow(Mark(segment.start, schedule=schedule, correction=correction))
+        cutter.timeline.aligned = segment.aligned
+        return cutter
+
+    def _covariance(self, segment: Segment, stage: Stage) -> Window:
+        matrix = self.capture.read(segment, 0, self.capture.length)
+        if stage.calibration is not None:
+            matrix = matrix / np.outer(stage.calibration.gains, stage.calibration.gains.conj())
+        return Window.from_covariance(matrix, self.snapshots or 1, stage.combiner)
+
+    def _with_transmitter(
+        self, segment: Segment, stage: Stage, progress: Callable[[int], Any]
+    ) -> Iterator[Estimate]:
+        """Yield an estimate for each pass through the precoder, which runs on during a gap."""
+        length = stage.estimator.snapshots
+        for first in range(-segment.position % length, segment.count, length):
+            count = min(length, segment.count - first)
+            samples = _read(self.capture, segment, stage, segment.start + first, count)
+            estimate = stage.estimator.estimate(samples, segment.position + first)
+            yield replace(estimate, offset=segment.start + first)
+            progress(count)
+
+    def _stage(self, segment: Segment) -> Stage:
+        earlier, stage = self._last or (None, None)
+        if earlier and stage and _tuning(earlier) == _tuning(segment):
+            if earlier.combiner is segment.combiner:
+                return stage
+            array, follower = stage.array, stage.follower
+        else:
+            array, follower = self.setup.array_of(self.capture, segment), None
+        combiner = self.setup.combiner_of(self.capture, segment, array.size)
+        calibration = self.setup.calibration_of(combiner)
+        if calibration is not None:
+            combiner = calibration.corrected(combiner)
+            if self.method.covariance and calibration.delays.any():
+                raise InputError("the calibration has delays, which a covariance cannot undo")
+        if self.method.transmitter is not None:
+            from gridless.estimation.mimo import MimoEstimator
+
+            sender, precoder = self.method.transmitter
+            tx_array = sender.at(array.frequency_hz)
+            estimator: Any = MimoEstimator(
+                array, tx_array, precoder, combiner, **self.method.options
+            )
+        else:
+            follower = follower or Follower(array, **self.method.options)
+            estimator = follower.estimator
+            if not segment.matched:
+                estimator.check(combiner, self.block_length)
+        self._last = segment, Stage(array, combiner, calibration, estimator, follower)
+        return self._last[1]
+
+    def _note(self, segment: Segment, stage: Stage) -> None:
+        """Keep the estimator's notice, and warn of what makes a segment's angles doubtful."""
+        if stage.estimator.notice:
+            self.notices[stage.estimator.notice] = None
+        retuned = segment.frequency_hz != self.capture.segments[0].frequency_hz
+        doubts = [
+            staleness(calibration, self.setup.carrier_of(segment), retuned)
+            for calibration in self.setup.calibrations
+        ]
+        if retuned and (self.setup.frequency_hz or isinstance(stage.array, MeasuredArray)):
+            fixed = "--frequency" if self.setup.frequency_hz else "a response table"
+            doubts.append(f"it is retuned, but {fixed} holds one carrier for all of it")
+        if (segment.rough or not segment.aligned) and not stage.combiner.fixed:
+            doubts.append("a gap's length is not known to the sample, nor so the combiner's place")
+        for doubt in filter(None, doubts):
+            warnings.warn(f"{self.capture.name}: {doubt}", stacklevel=2)
+
+
+def _tuning(segment: Segment) -> tuple[Any, ...]:
+    return segment.frequency_hz, segment.geometry
+
+
+def _read(capture: Capture, segment: Segment, stage: Stage, start: int, count: int) -> np.ndarray:
+    if stage.calibration is None:
+        return capture.read(segment, start, count)
+    ahead = int(stage.calibration.delays.max())
+    return stage.calibration.apply(capture.read(segment, start, count + ahead))

@@ -1,0 +1,165 @@
+"""Writing results as they come. Each writer takes the windows' JSON lines, as dictionaries."""
+
+import csv
+import json
+import math
+import os
+import re
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import IO, Any
+
+import numpy as np
+
+from gridless.checks import InputError
+from gridless.estimation.timeline import RadioTime
+from gridless.io import sigmf_fields as fields
+from gridless.io.atomic import whole_file
+from gridless.io.capture import Capture
+
+Record = dict[str, Any]
+Writer = Callable[[Record], None]
+
+CSV_VERSION = 1
+FAULTS = ("dead_elements", "dead_chains", "clipping_chains", "incoherent_chains")
+_WINDOW_COLUMNS = ("capture", "offset", "snapshots", "time", "frequency_hz", "status")
+_PATH_COLUMNS = (
+    *("azimuth_deg", "azimuth_std_deg", "elevation_deg", "elevation_std_deg"),
+    *("departure_deg", "departure_std_deg", "power", "id"),
+)
+_HEALTH_COLUMNS = ("noise_power", *FAULTS, "carrier_offset_rad")
+
+
+def json_line(record: Record) -> str:
+    """Return strict JSON: a value that is not finite becomes null."""
+    try:
+        return json.dumps(record, allow_nan=False)
+    except ValueError:
+        return json.dumps(json.loads(json.dumps(record), parse_constant=lambda _: None))
+
+
+def check_results_name(path: str, captures: int) -> None:
+    """Raise unless results can be written in the format that the suffix names."""
+    if not path.lower().endswith((".csv", ".jsonl", fields.META)):
+        raise InputError(f"{path}: results go to a .csv, .jsonl or {fields.META} file")
+    if path.lower().endswith(fields.META) and captures > 1:
+        raise InputError(f"{path} can annotate one capture, not {captures}; use .csv or .jsonl")
+
+
+@contextmanager
+def results_file(path: str, capture: Capture) -> Iterator[Writer]:
+    """Yield a writer to a file that appears once it is whole. Annotations are of ``capture``."""
+    with whole_file(path) as stream:
+        if path.lower().endswith(".csv"):
+            yield _csv_writer(stream, capture.name)
+        elif path.lower().endswith(".jsonl"):
+            yield lambda record: print(json_line(record), file=stream)
+        else:
+            with _annotations(stream, path, capture) as writer:
+                yield writer
+
+
+@contextmanager
+def csi_file(path: str, shape: tuple[int, int]) -> Iterator[Callable[[int, np.ndarray], None]]:
+    """Yield a function that writes rows of a complex64 .npy from an offset. The rest stay 0."""
+    with whole_file(path, "wb") as stream:
+        header = {"descr": "<c8", "fortran_order": False, "shape": tuple(map(int, shape))}
+        np.lib.format.write_array_header_1_0(stream, header)
+        first = stream.tell()
+        stream.truncate(first + 8 * math.prod(shape))
+
+        def write(offset: int, rows: np.ndarray) -> None:
+            stream.seek(first + 8 * shape[1] * offset)
+            with np.errstate(over="ignore"):
+                stream.write(rows.astype("<c8").tobytes())
+
+        yield write
+
+
+def _csv_writer(stream: IO[str], name: str) -> Writer:
+    """Return a writer of a row for each path, and of one for a window with none."""
+    names = (*_WINDOW_COLUMNS, *_PATH_COLUMNS, *_HEALTH_COLUMNS, "version")
+    table = csv.DictWriter(stream, names, extrasaction="ignore")
+    table.writeheader()
+
+    def write(record: Record) -> None:
+        row = record | {"capture": _as_text(record.get("capture", name)), "version": CSV_VERSION}
+        if "rx_time" in record:
+            row["time"] = fields.time_text(RadioTime(*record["rx_time"]))
+        for key in FAULTS:
+            row[key] = str(record[key]).replace(",", "") if key in record else ""
+        table.writerows(row | path for path in record["paths"] or [{}])
+
+    return write
+
+
+def _as_text(name: str) -> str:
+    """Return a file's name such that a spreadsheet takes it for no formula, number or date."""
+    name = re.sub(r"([;\t\r\n])(?=\s*[=+@-])", r"\1'", name)  # where another locale splits cells
+    plain = os.path.isabs(name) or re.match(r"\.\.?/|[^\W\d].*\.", name)
+    return name if plain else os.path.join(os.curdir, name)
+
+
+@contextmanager
+def _annotations(stream: IO[str], path: str, capture: Capture) -> Iterator[Writer]:
+    """Yield a writer of the capture's metadata, its own annotations kept in order among ours."""
+    metadata = _metadata(path, capture)
+    own = deque(sorted(metadata.pop("annotations", None) or (), key=_start))
+    first = (metadata["captures"] or [{}])[0].get("core:sample_start", 0)
+    base = offset if first >= (offset := metadata["global"].get("core:offset", 0)) else 0
+    stream.write(json.dumps(metadata, indent=1).removesuffix("\n}") + ',\n "annotations": [')
+    written = 0
+
+    def emit(annotation: Record) -> None:
+        nonlocal written
+        stream.write(f"{',' if written else ''}\n  {json_line(annotation)}")
+        written += 1
+
+    def write(record: Record) -> None:
+        while own and _start(own[0]) <= base + record["offset"]:
+            emit(own.popleft())
+        window = {
+            "core:sample_start": base + record["offset"],
+            "core:sample_count": record["snapshots"],
+            "core:generator": "gr-gridless",
+            "gridless:status": record["status"],
+            "gridless:noise_power": record["noise_power"],
+        }
+        for found in record["paths"]:
+            found = json.loads(json_line(found))
+            extras = {f"gridless:{k}": v for k, v in found.items() if k[:2] not in ("az", "el")}
+            emit(window | {"spatial:signal_bearing": fields.bearing(found)} | extras)
+        if not record["paths"]:
+            emit(window)
+
+    yield write
+    for annotation in own:
+        emit(annotation)
+    stream.write("\n ]\n}\n")
+
+
+def _start(annotation: Record) -> int:
+    return int(annotation.get("core:sample_start", 0))
+
+
+def _metadata(path: str, capture: Capture) -> Record:
+    """Return metadata for a new file. It points at the samples if they lie beside it."""
+    source = capture.metadata or {
+        "global": {"core:datatype": "cf32_le", "core:num_channels": capture.channels},
+        "captures": [{"core:sample_start": segment.start} for segment in capture.segments],
+    }
+    top = {"core:version": fields.SIGMF_VERSION} | source["global"]
+    top.setdefault("spatial:num_elements", capture.channels)
+    top.setdefault("spatial:channel_index", 0)
+    declared = [e for e in top.get("core:extensions") or () if isinstance(e, dict)]
+    known = {extension.get("name") for extension in declared}
+    top["core:extensions"] = declared + [e for e in fields.extensions() if e["name"] not in known]
+    folder, data = os.path.split(os.path.abspath(capture.files[-1]))
+    beside = os.path.samefile(folder, os.path.dirname(path) or os.curdir)
+    if capture.metadata and beside and capture.name.endswith(fields.META):
+        top["core:dataset"] = data
+    else:
+        top.pop("core:dataset", None)
+        top["core:metadata_only"] = True
+    return {**source, "global": top, "captures": source.get("captures") or []}
