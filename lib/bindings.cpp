@@ -59,7 +59,7 @@ void bind_likelihood(py::module_& module) {
   py::class_<Fit>(module, "Fit", py::module_local())
       .def("__len__", [](const Fit& self) { return self.directions.rows(); })
       .def_readonly("directions", &Fit::directions)
-      .def_readonly("cost", &Fit::cost)
+      .def_readonly("merit", &Fit::merit)
       .def_readonly("residual_energy", &Fit::residual_energy)
       .def_readonly("removal", &Fit::removal)
       .def_readonly("overlap", &Fit::overlap)
@@ -71,8 +71,15 @@ void bind_likelihood(py::module_& module) {
       .def_readonly("residual", &Fit::residual)
       .def_readonly("gains", &Fit::gains)
       .def_readonly("inverses", &Fit::inverses);
+  py::class_<Scan>(module, "Scan", py::module_local())
+      .def_readonly("falls", &Scan::falls)
+      .def_readonly("mean", &Scan::mean)
+      .def_readonly("variance", &Scan::variance);
   py::class_<Likelihood>(module, "Likelihood", py::module_local())
-      .def(py::init<std::shared_ptr<Dictionary>, Matrix, RealVector>())
+      .def(py::init<std::shared_ptr<Dictionary>, Matrix, RealVector, double>())
+      .def("element_energies", &Likelihood::element_energies)
+      .def("freedom", &Likelihood::freedom)
+      .def("twins", &Likelihood::twins, WithoutGil())
       .def("fit", &Likelihood::fit, WithoutGil())
       .def("scan", &Likelihood::scan, WithoutGil());
 }

@@ -114,6 +114,10 @@ const Matrix& Dictionary::grid_responses() const {
       respond(grid_.middleRows(first, std::min(kPiece, grid_.rows() - first)), false, piece);
       grid_responses_.middleCols(first, piece.cols()) = piece;
     }
+    grid_energies_.resize(grid_.rows(), groups());
+    for (Index g = 0; g < groups(); ++g) {
+      grid_energies_.col(g) = group(grid_responses_, g).colwise().squaredNorm();
+    }
   });
   return grid_responses_;
 }
@@ -185,7 +189,7 @@ std::vector<Peak> Dictionary::peaks(const Matrix& left, const Matrix& right, dou
 
 std::vector<Peak> Dictionary::grid_peaks(RealVector values, double floor, Index count) const {
   if (values.size() != grid_.rows()) throw std::invalid_argument("give a value a grid point");
-  const double within_beam = std::cos(std::min(1.5 / reach_, 0.5));
+  const double within_beam = std::cos(beam());
   std::vector<Peak> found;
   while (values.size() && static_cast<Index>(found.size()) < count) {
     Index best = 0;

@@ -1,6 +1,7 @@
 // The response b = S a(direction) of a set of measurements to one path.
 #pragma once
 
+#include <algorithm>
 #include <mutex>
 #include <vector>
 
@@ -30,6 +31,7 @@ class Dictionary {
   Index width() const { return sensing_.cols(); }
   Index groups() const { return static_cast<Index>(starts_.size()) - 1; }
   double reach() const { return reach_; }
+  double beam() const { return std::min(1.5 / reach_, 0.5); }  // about half a main lobe
   const Directions& grid() const { return grid_; }
 
   // The rows of `matrix` that belong to a group.
@@ -44,6 +46,9 @@ class Dictionary {
 
   // b at every grid direction, computed on first use.
   const Matrix& grid_responses() const;
+
+  // ‖b‖², a row a grid direction and a column a group.
+  const RealMatrix& grid_energies() const { return grid_responses(), grid_energies_; }
 
   // The directions after a step of K entries an axis.
   Directions moved(const Directions& directions, const RealVector& step) const;
@@ -70,6 +75,7 @@ class Dictionary {
   Eigen::Matrix3Xd grid_vectors_;
   double reach_;
   mutable Matrix grid_responses_;
+  mutable RealMatrix grid_energies_;
   mutable std::once_flag grid_once_;
 };
 

@@ -8,28 +8,51 @@
 
 namespace gridless {
 
-Likelihood::Likelihood(std::shared_ptr<const Dictionary> dictionary, Matrix data, RealVector counts)
+namespace {
+
+constexpr Index kMaxSteps = 60;
+constexpr double kRounding = 1e-13;  // of the data's energy: a residual below this is as good as 0
+
+}  // namespace
+
+Likelihood::Likelihood(std::shared_ptr<const Dictionary> dictionary, Matrix data, RealVector counts,
+                       double gain_energy)
     : dictionary_(std::move(dictionary)),
       data_(std::move(data)),
       counts_(std::move(counts)),
+      gain_energy_(gain_energy),
       current_(*dictionary_, data_),
       trial_(*dictionary_, data_) {
-  if (counts_.size() != dictionary_->groups()) throw std::invalid_argument("give a count a group");
+  if (counts_.size() != dictionary_->groups() || !(gain_energy > 0) || !(data_.squaredNorm() > 0)) {
+    throw std::invalid_argument("a likelihood needs a count a group, and some energy");
+  }
 }
 
-Fit Likelihood::fit(Directions start, const RealMatrix& limits, double ridge, double tolerance,
-                    Index max_steps) {
+double Likelihood::freedom(Index paths) const {
+  double left = -0.5 * static_cast<double>(paths * dictionary_->axes());
+  for (Index g = 0; g < dictionary_->groups(); ++g) {
+    const Index spare = dictionary_->group(data_, g).rows() - paths;
+    left += counts_(g) * static_cast<double>(std::max<Index>(spare, 0));
+  }
+  return left;
+}
+
+Fit Likelihood::fit(Directions start, const RealMatrix& limits, double expected_residual,
+                    double tolerance) {
   const Index count = start.rows(), size = start.size();
   const bool limited = limits.rows() > 0;
-  if (start.cols() != dictionary_->axes() || !(ridge > 0) ||
+  if (start.cols() != dictionary_->axes() || !start.allFinite() ||
       (limited && (limits.rows() != count || limits.cols() != 2))) {
-    throw std::invalid_argument("a fit needs a positive ridge, and directions and limits to match");
+    throw std::invalid_argument("a fit needs finite directions, and limits to match");
   }
   auto confine = [&](Directions& directions) {
     if (!limited) return;
     directions.col(0) = directions.col(0).cwiseMax(limits.col(0)).cwiseMin(limits.col(1));
   };
-  const RealVector ridges = RealVector::Constant(count, ridge);
+  const double floor = kRounding * data_.squaredNorm(), dof = std::max(freedom(count), 0.5);
+  auto ridge_for = [&](double residual) { return (residual + floor) / (dof * gain_energy_); };
+  double ridge = ridge_for(expected_residual);
+  RealVector ridges = RealVector::Constant(count, ridge);
   Directions directions = std::move(start);
   confine(directions);
   current_.evaluate(directions, ridges, true);
@@ -46,7 +69,7 @@ Fit Likelihood::fit(Directions start, const RealMatrix& limits, double ridge, do
   Newton newton;
   Quadratic model;
   const double stride = std::min(1 / dictionary_->reach(), 0.5);
-  for (Index steps = 0; steps < max_steps; ++steps) {
+  for (Index steps = 0; steps < kMaxSteps && count; ++steps) {
     model.gradient = current_.model.gradient.head(size);
     model.scale = current_.model.scale.head(size);
     model.hessian = current_.model.hessian.topLeftCorner(size, size);
@@ -56,17 +79,24 @@ Fit Likelihood::fit(Directions start, const RealMatrix& limits, double ridge, do
       low(k) = std::max(-stride, level * (limits(k, 0) - directions(k, 0)));
       high(k) = std::min(stride, level * (limits(k, 1) - directions(k, 0)));
     }
-    if (!newton.step(model, low, high, 0, tolerance * current_.model.value, try_step)) break;
+    const double negligible = tolerance * (current_.model.value + floor) / dof;
+    if (newton.step(model, low, high, 0, negligible, try_step)) continue;
+    const double due = ridge_for(current_.residual.squaredNorm());
+    if (due > ridge / 4 && due < ridge * 4) break;
+    ridges.setConstant(ridge = due);
+    current_.evaluate(directions, ridges, true);
   }
-  return summarise(directions, ridge);
+  Fit fit = summarise(directions, ridge);
+  fit.residual_energy = current_.residual.squaredNorm() + floor;
+  fit.merit =
+      std::log(fit.residual_energy) + fit.gain_scatter.trace().real() / (dof * gain_energy_);
+  return fit;
 }
 
 Fit Likelihood::summarise(const Directions& directions, double ridge) const {
   const Index count = directions.rows(), size = directions.size();
   Fit fit;
   fit.directions = directions;
-  fit.cost = current_.model.value;
-  fit.residual_energy = current_.residual.squaredNorm();
   fit.information = current_.information;
   fit.hessian = current_.model.hessian.topLeftCorner(size, size);
   fit.responses = current_.responses.leftCols(count);
@@ -96,30 +126,79 @@ Fit Likelihood::summarise(const Directions& directions, double ridge) const {
 
 // A new response b lowers the cost by ‖Eᴴ b‖² / (‖b‖² + μ − bᴴ B A Bᴴ b) in each group, E being
 // the residual and A the inverse.
-RealVector Likelihood::scan(const Fit& fit) {
+Scan Likelihood::scan(const Fit& fit) const {
+  check_own(fit);
   const Dictionary& dictionary = *dictionary_;
-  if (fit.residual.rows() != data_.rows() ||
-      static_cast<Index>(fit.inverses.size()) != dictionary.groups()) {
-    throw std::invalid_argument("the fit is of another likelihood");
-  }
   const Index count = fit.directions.rows(), columns = fit.residual.cols();
   RealVector falls = RealVector::Zero(dictionary.grid().rows());
-  Matrix probes, seen;
+  Matrix seen;
   for (Index g = 0; g < dictionary.groups(); ++g) {
-    const auto grid = dictionary.group(dictionary.grid_responses(), g);
-    const auto responses = dictionary.group(fit.responses, g);
-    probes.setZero(grid.rows(), columns + count);
-    probes.leftCols(columns) = dictionary.group(fit.residual, g);
-    const Matrix root = Eigen::LLT<Matrix>(fit.inverses[g]).matrixL();
-    subtract_outer(responses, root.adjoint(), probes.rightCols(count));
-    inner(probes, grid, seen);
+    inner(probes(fit, g), dictionary.group(dictionary.grid_responses(), g), seen);
     for (Index i = 0; i < falls.size(); ++i) {
-      const double energy = grid.col(i).squaredNorm();
+      const double energy = dictionary.grid_energies()(i, g);
       const double free = std::max(energy - seen.col(i).tail(count).squaredNorm(), 1e-7 * energy);
       falls(i) += seen.col(i).head(columns).squaredNorm() / (free + fit.ridge);
     }
   }
-  return falls;
+  const double mean = falls.mean(), variance = (falls.array() - mean).square().mean();
+  return {std::move(falls), mean, variance};
+}
+
+std::vector<std::pair<Index, RealVector>> Likelihood::twins(const Fit& fit) const {
+  check_own(fit);
+  constexpr double kAlike = 0.8;  // leaves room for the grid to miss the twin's peak
+  const Dictionary& dictionary = *dictionary_;
+  RealMatrix shared = RealMatrix::Zero(dictionary.grid().rows(), fit.directions.rows());
+  Matrix seen;
+  for (Index g = 0; g < dictionary.groups(); ++g) {
+    inner(dictionary.group(dictionary.grid_responses(), g), dictionary.group(fit.responses, g),
+          seen);
+    shared.array() +=
+        seen.array().abs2().colwise() / (dictionary.grid_energies().col(g).array() + fit.ridge);
+  }
+  std::vector<std::pair<Index, RealVector>> found;
+  for (Index k = 0; k < shared.cols(); ++k) {
+    const double floor = kAlike * fit.responses.col(k).squaredNorm();
+    for (const Peak& peak : dictionary.grid_peaks(shared.col(k), floor, 8)) {
+      if (dictionary.distance(peak.direction, fit.directions.row(k)) > dictionary.beam()) {
+        found.emplace_back(k, peak.direction);
+      }
+    }
+  }
+  return found;
+}
+
+std::pair<RealVector, RealVector> Likelihood::element_energies(const Fit& fit,
+                                                               const Matrix& elements) const {
+  check_own(fit);
+  if (elements.rows() != data_.rows()) throw std::invalid_argument("give a row a row of data");
+  const Index count = fit.directions.rows(), columns = fit.residual.cols();
+  RealVector left = RealVector::Zero(elements.cols()), expected = left;
+  Matrix seen;
+  for (Index g = 0; g < dictionary_->groups(); ++g) {
+    const auto rows = dictionary_->group(elements, g);
+    inner(probes(fit, g), rows, seen);
+    left += seen.topRows(columns).colwise().squaredNorm();
+    expected += counts_(g) *
+                (rows.colwise().squaredNorm() - seen.bottomRows(count).colwise().squaredNorm());
+  }
+  return {left, expected};
+}
+
+Matrix Likelihood::probes(const Fit& fit, Index group) const {
+  const auto residual = dictionary_->group(fit.residual, group);
+  const Matrix root = Eigen::LLT<Matrix>(fit.inverses[group]).matrixU();
+  Matrix columns = Matrix::Zero(residual.rows(), residual.cols() + root.cols());
+  columns.leftCols(residual.cols()) = residual;
+  subtract_outer(dictionary_->group(fit.responses, group), root, columns.rightCols(root.cols()));
+  return columns;
+}
+
+void Likelihood::check_own(const Fit& fit) const {
+  if (fit.residual.rows() != data_.rows() || fit.directions.cols() != dictionary_->axes() ||
+      static_cast<Index>(fit.inverses.size()) != dictionary_->groups()) {
+    throw std::invalid_argument("the fit is of another likelihood");
+  }
 }
 
 }  // namespace gridless

@@ -2,6 +2,8 @@
 #pragma once
 
 #include <memory>
+#include <utility>
+#include <vector>
 
 #include "ridge_fit.h"
 
@@ -10,7 +12,7 @@ namespace gridless {
 // The best gains at a set of directions, and what follows from them.
 struct Fit {
   Directions directions;
-  double cost;             // the residual's energy plus the ridge's
+  double merit;            // the log of the residual, plus the prior; comparable between fits
   double residual_energy;  // ‖Y − B G‖²
   RealVector removal;      // the rise in cost without each path, the others held
   RealVector overlap;      // 1 for a path orthogonal to the others, large for one among them
@@ -24,27 +26,50 @@ struct Fit {
   double ridge;
 };
 
+struct Scan {
+  RealVector falls;
+  double mean, variance;
+};
+
+// Two paths can fit the noise by closing up while their gains grow without limit. A ridge stops
+// that: it is the Gaussian prior that the gains' whole energy is about `gain_energy`, so it costs
+// a sound fit one noise power, however long the window.
+//
 // Not for two threads at once: it keeps its workspace.
 class Likelihood {
  public:
   // `data` stacks each group's Y, with Y Yᴴ the sum over its `counts` measurements.
-  Likelihood(std::shared_ptr<const Dictionary> dictionary, Matrix data, RealVector counts);
+  Likelihood(std::shared_ptr<const Dictionary> dictionary, Matrix data, RealVector counts,
+             double gain_energy);
   Likelihood(const Likelihood&) = delete;
 
-  // Descends from `start` until a step would gain less than `tolerance` times the cost. Each
-  // azimuth stays between the two entries of its row of `limits`, if that has rows.
-  Fit fit(Directions start, const RealMatrix& limits, double ridge, double tolerance,
-          Index max_steps);
+  // Descends from `start` until a step would gain less than `tolerance` noise powers. Each azimuth
+  // stays between the two entries of its row of `limits`, if that has rows. `expected_residual` is
+  // a guess at the residual's energy, for the first ridge.
+  Fit fit(Directions start, const RealMatrix& limits, double expected_residual, double tolerance);
 
   // The fall in cost from one more path at each grid direction, the others held.
-  RealVector scan(const Fit& fit);
+  Scan scan(const Fit& fit) const;
+
+  // Grid directions, away from a path of the fit, whose response is nearly the same as its own.
+  std::vector<std::pair<Index, RealVector>> twins(const Fit& fit) const;
+
+  // For each column w of `elements`: Σ ‖wᴴ E‖² over the residual E, and what unit noise gives.
+  std::pair<RealVector, RealVector> element_energies(const Fit& fit, const Matrix& elements) const;
+
+  // The complex degrees of freedom that `paths` paths leave in the residual.
+  double freedom(Index paths) const;
 
  private:
   Fit summarise(const Directions& directions, double ridge) const;
+  // A group's residual, beside a basis of its responses.
+  Matrix probes(const Fit& fit, Index group) const;
+  void check_own(const Fit& fit) const;
 
   std::shared_ptr<const Dictionary> dictionary_;
   Matrix data_;
   RealVector counts_;
+  double gain_energy_;
   RidgeFit current_, trial_;
 };
 

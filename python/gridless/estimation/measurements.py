@@ -71,20 +71,29 @@ def measure(
                 yield from _stack(samples, rows, combiner, phase)
 
 
+def layout_at(combiner: Combiner, position: int, length: int) -> Layout:
+    """Return the layout of a block of ``length`` snapshots from ``position``."""
+    return _arrange(combiner, position, length)[0]
+
+
+def _arrange(combiner: Combiner, position: int, length: int) -> tuple[Layout, np.ndarray]:
+    """Return a block's layout, and its settled snapshots in the order of their matrices."""
+    times = np.flatnonzero(combiner.settled(position, length))
+    indices = combiner.indices(position, length)[times]
+    matrices, holds = np.unique(indices, return_counts=True)
+    mean_times = np.bincount(indices, times)[matrices] / holds
+    layout = Layout(tuple(matrices.tolist()), tuple(holds.tolist()), tuple(mean_times.tolist()))
+    return layout, times[np.argsort(indices, kind="stable")]
+
+
 def _stack(
     samples: np.ndarray, rows: np.ndarray, combiner: Combiner, phase: int
 ) -> Iterator[Batch]:
-    times = np.flatnonzero(combiner.settled(phase, rows.shape[1]))
-    if not len(times):
-        return
-    indices = combiner.indices(phase, rows.shape[1])[times]
-    times = times[np.argsort(indices, kind="stable")]
-    matrices, holds = np.unique(indices, return_counts=True)
-    firsts = np.cumsum(holds) - holds
-    sums = np.add.reduceat(samples[rows[:, times]], firsts, axis=1, dtype=complex)
-    mean_times = np.add.reduceat(times, firsts) / holds
-    layout = Layout(tuple(matrices.tolist()), tuple(holds.tolist()), tuple(mean_times.tolist()))
-    yield Batch(layout, (sums / np.sqrt(holds)[:, None]).reshape(len(rows), -1), rows)
+    layout, times = _arrange(combiner, phase, rows.shape[1])
+    if len(times):
+        holds = np.array(layout.holds)
+        sums = np.add.reduceat(samples[rows[:, times]], np.cumsum(holds) - holds, 1, complex)
+        yield Batch(layout, (sums / np.sqrt(holds)[:, None]).reshape(len(rows), -1), rows)
 
 
 def _equal_keys(keys: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:

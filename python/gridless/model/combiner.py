@@ -61,6 +61,10 @@ class Combiner:
         """The number of snapshots after which the schedule repeats."""
         return len(self.matrices) * self.dwell
 
+    @cached_property
+    def _row_energies(self) -> np.ndarray:
+        return (np.abs(self.matrices) ** 2).sum(axis=2)
+
     def indices(self, position: int, count: int) -> np.ndarray:
         """Return which matrix each of ``count`` snapshots from ``position`` goes through."""
         return (position % self.period + np.arange(count)) // self.dwell % len(self.matrices)
@@ -157,6 +161,11 @@ class Combiner:
         beams = np.arange(chains) * antennas // chains + np.arange(count)[:, None]
         turns = beams[..., None] * np.arange(antennas) / antennas
         return cls(np.exp(-2j * np.pi * turns) / np.sqrt(antennas), dwell)
+
+
+def row_energies(combiner: Combiner) -> np.ndarray:
+    """Return (P, M): the squared norm of each chain's weights."""
+    return combiner._row_energies
 
 
 def check_fit(combiner: Combiner, antennas: int) -> None:

@@ -14,6 +14,8 @@ def whitener(matrix: np.ndarray) -> np.ndarray:
     norms = np.linalg.norm(matrix, axis=1)
     scale = np.divide(1.0, norms, out=np.zeros_like(norms), where=norms > 0)
     unit = scale[:, None] * matrix
+    if np.count_nonzero(matrix, axis=0).max() <= 1:  # no shared antenna, so no shared noise
+        return np.diag(scale.astype(complex))[norms > 0]
     powers, basis = np.linalg.eigh(unit @ unit.conj().T)
     kept = powers > _RANK_TOLERANCE**2 * powers[-1]
     return (basis[:, kept] / np.sqrt(powers[kept])).conj().T * scale

@@ -69,7 +69,7 @@ def solve_lrscr(
     if one_of("solver", solver, SOLVERS) == "admm":
         return _from_admm(admm.solve_lrscr(target, matrix, tau))
     dictionary = harmonic_dictionary(matrix, [len(matrix)])
-    return _from_atoms(core.solve_lrscr(dictionary, target, tau, _settings(size)), size)
+    return _from_atoms(core.solve_lrscr(dictionary, target, tau, atom_settings(size)), size)
 
 
 def solve_dynamic_anm(
@@ -99,7 +99,7 @@ def solve_dynamic_anm(
     if one_of("solver", solver, SOLVERS) == "admm":
         return _from_admm(admm.solve_dynamic_anm(data, rows, group_sizes, tau))
     dictionary = harmonic_dictionary(rows, group_sizes)
-    return _from_atoms(core.solve_dynamic_anm(dictionary, data, tau, _settings(size)), size)
+    return _from_atoms(core.solve_dynamic_anm(dictionary, data, tau, atom_settings(size)), size)
 
 
 def harmonic_dictionary(rows: np.ndarray, group_sizes: list[int]) -> Any:
@@ -108,7 +108,8 @@ def harmonic_dictionary(rows: np.ndarray, group_sizes: list[int]) -> Any:
     return core.Dictionary(rows, group_sizes, np.empty((0, 3)), np.empty((0, 1)), reach)
 
 
-def _settings(size: int) -> Any:
+def atom_settings(size: int) -> Any:
+    """Return the atom solver's settings for a Toeplitz matrix of this size."""
     # n atoms make any such matrix; the rest is room to trade one for another.
     return core.AtomSettings(TOLERANCE, _MAX_EVALUATIONS, 2 * size + 8)
 

@@ -1,0 +1,79 @@
+"""The paper's estimator on an observation: a convex problem, and its atoms."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridless.estimation.aperture import unit_vectors
+from gridless.estimation.observation import Observation
+from gridless.solvers import admm, convex
+from gridless.solvers.core import core
+from gridless.solvers.regularisation import dynamic_anm_tau, lrscr_tau
+from gridless.solvers.toeplitz import hermitian_toeplitz, vandermonde
+
+METHODS = ("auto", "lrscr", "dynamic-anm")
+# The manifold is cut at a tolerance, so noise weaker than this share would ask for atoms that
+# only mend the cut.
+_LEAST_NOISE = 1e-4
+
+
+class Atoms(NamedTuple):
+    """Strongest first, with powers in units of the observation's."""
+
+    directions: np.ndarray
+    powers: np.ndarray
+
+
+def convex_atoms(
+    observation: Observation, noise: float, method: str, solver: str, rough_atoms: int | None = None
+) -> Atoms:
+    """Return the atoms of LRSCR or Dynamic-ANM, with mirror images merged.
+
+    With ``rough_atoms`` the solver keeps to that many and stops early, as a start needs no more.
+    """
+    instrument, data = observation.instrument, observation.data
+    size = instrument.sensing.shape[1] if observation.axes == 1 else instrument.matrix.shape[1]
+    noise, count = max(noise, _LEAST_NOISE), observation.count
+    settings = convex.atom_settings(size)
+    if rough_atoms is not None:
+        settings = core.AtomSettings(0.1, 2 * rough_atoms, rough_atoms)
+    lrscr = method != "dynamic-anm" and len(instrument.sizes) == 1
+    if lrscr:
+        data = data @ data.conj().T / count
+        tau = lrscr_tau(noise, 1.0, count, instrument.response_energy, size)
+    else:
+        tau = dynamic_anm_tau(noise, count, instrument.response_energy, size)
+
+    if solver == "admm":
+        if lrscr:
+            outcome = admm.solve_lrscr(data, instrument.sensing, tau)
+        else:
+            outcome = admm.solve_dynamic_anm(data, instrument.sensing, instrument.sizes, tau)
+        angles, weights = vandermonde(hermitian_toeplitz(outcome.column))
+        directions = angles[:, None]
+    else:
+        solve = core.solve_lrscr if lrscr else core.solve_dynamic_anm
+        solution = solve(instrument.convex_dictionary, data, tau, settings)
+        directions, weights = solution.directions, solution.weights
+    directions, weights = _merged(observation, directions, weights)
+    # Dynamic-ANM's weight is √(T × power / n).
+    return Atoms(directions, weights if lrscr else size * weights**2 / count)
+
+
+def _merged(observation: Observation, directions: np.ndarray, weights: np.ndarray) -> Atoms:
+    """Fold atoms onto the reported side, and join those that then coincide."""
+    aperture = observation.instrument.aperture
+    order = np.argsort(-weights)
+    if aperture.domain is not None:
+        order = order[aperture.domain.contains(directions[order, 0])]
+    directions, weights = directions[order], weights[order]
+    if aperture.mirror is None or not len(weights):
+        return Atoms(directions, weights)
+    folded = np.where(
+        aperture.preferred(directions)[:, None], directions, aperture.mirrored(directions)
+    )
+    towards = unit_vectors(folded)
+    heaviest_alike = (towards @ towards.T > np.cos(0.2 / aperture.reach)).argmax(axis=0)
+    totals = np.bincount(heaviest_alike, weights)
+    order = np.argsort(-totals)[: np.count_nonzero(totals)]
+    return Atoms(folded[order], totals[order])

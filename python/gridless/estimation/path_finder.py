@@ -1,0 +1,117 @@
+"""From an observation to its fitted paths."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gridless.estimation import model_error, twins
+from gridless.estimation.convex_start import convex_atoms
+from gridless.estimation.observation import Fit, Observation
+from gridless.estimation.search import Search
+from gridless.estimation.sector import Sector
+
+_MISSED_SHARE = 0.05  # of what the paths explain: one more path this strong spoils the fit
+_MISFIT_SHARE = 0.25  # the same for a residual that is no path but no noise either
+_FEW_MEASUREMENTS = 8
+
+
+class Finding(NamedTuple):
+    """``score`` compares findings on the same data; lower is better."""
+
+    observation: Observation
+    fit: Fit
+    score: float
+    poor: bool
+    ambiguous: bool
+    carrier_offset_rad: float = 0.0
+    carrier_scatter: np.ndarray | float = 0.0  # the variance that the offset adds to each angle
+
+
+@dataclass(frozen=True)
+class PathFinder:
+    """The estimator's options that bear on the search."""
+
+    paths: int | None
+    method: str
+    solver: str
+    sector: Sector | None
+    false_alarm: float
+
+    def find(self, observation: Observation, warm: np.ndarray | None = None) -> Finding:
+        """Return the paths, searched from ``warm`` directions if those still fit."""
+        if self.sector is None:
+            return self._finish(
+                self._explore(Search(observation, self.paths, self.false_alarm), warm)
+            )
+        # A path outside the sector still reaches the array, so the whole circle is fitted first.
+        found = self._finish(self._explore(Search(observation, None, self.false_alarm), warm))
+        inside = self.sector.contains(found.fit.directions[:, 0])
+        if self.paths is None or inside.sum() == self.paths:
+            return found
+        outside = self._clearly_outside(observation, found.fit, self.sector)
+        outside = outside[: observation.most_paths() - self.paths]
+        search = Search(
+            observation, self.paths + len(outside), self.false_alarm, self.sector, outside
+        )
+        finding = self._finish(self._explore(search, None), choose_twins=False)
+        return finding._replace(ambiguous=found.ambiguous)
+
+    def _explore(self, search: Search, warm: np.ndarray | None) -> Search:
+        observation = search.observation
+        if warm is not None and len(warm):
+            search.offer_atoms(warm)
+            search.settle()
+            if len(search.best) == len(warm) and not self._unsettled(search):
+                return search
+        # The first descent finds the noise level, which the convex problem's τ depends on.
+        search.settle()
+        self._restart(search, self.method, self.solver)
+        if self._unsettled(search):
+            if self.method == "auto" and len(observation.counts) == 1:
+                # LRSCR takes the gains to be uncorrelated, and Dynamic-ANM does not.
+                self._restart(search, "dynamic-anm", self.solver)
+            search.settle(thorough=True)
+        return search
+
+    def _restart(self, search: Search, method: str, solver: str) -> None:
+        best = search.best
+        noise = search.observation.noise(best)
+        atoms = convex_atoms(search.observation, noise, method, solver, len(best) + 4)
+        search.offer_atoms(atoms.directions)
+        search.settle()
+
+    @staticmethod
+    def _unsettled(search: Search) -> bool:
+        """Return whether the residual shows structure, or is too short to show any."""
+        observation = search.observation
+        return (
+            observation.count < _FEW_MEASUREMENTS
+            or model_error.ripple(observation, search.best) > 0
+        )
+
+    def _finish(self, search: Search, choose_twins: bool = True) -> Finding:
+        observation, best = search.observation, search.best
+        explained = observation.energy - observation.noise(best) * observation.energy
+        misfit = model_error.ripple(observation, best) * model_error.spare_size(observation, best)
+        poor = misfit > _MISFIT_SHARE * (explained if len(best) else observation.energy)
+        if self.paths is not None and not poor and search.is_path(len(best) + 1):
+            missed = best.residual_energy - search.fit_of(len(best) + 1).residual_energy
+            poor = missed > max(
+                _MISSED_SHARE * explained, 4 * observation.noise(best) * observation.count
+            )
+        fit, ambiguous = search.refit(best.directions, best.residual_energy, 1e-5), False
+        if choose_twins:
+            fit, ambiguous = twins.resolve(observation, fit, self.sector)
+        return Finding(observation, fit, search.score(fit), poor, ambiguous)
+
+    @staticmethod
+    def _clearly_outside(observation: Observation, fit: Fit, sector: Sector) -> np.ndarray:
+        """Return the directions more than three standard errors outside, strongest first."""
+        azimuth = fit.directions[:, 0]
+        curvature = np.maximum(fit.information.diagonal()[: len(fit)], 1e-300)
+        margin = np.minimum(3 * np.sqrt(observation.noise(fit) / curvature), 0.05)
+        low, high = sector.limits(azimuth).T
+        outside = (azimuth < low - margin) | (azimuth > high + margin)
+        order = np.argsort(-fit.removal)
+        return fit.directions[order[outside[order]]]

@@ -1,0 +1,37 @@
+"""A picture of an estimate against azimuth."""
+
+import numpy as np
+
+from gridless.estimation.estimate import Estimate
+from gridless.estimation.observation import Observation
+
+
+def of(observation: Observation, estimate: Estimate, points: int) -> np.ndarray:
+    """Return each path as a peak as wide as its error, on the residual's beam scan.
+
+    The scan is the power that one more path would take, so it shows the noise floor and anything
+    that the paths leave out. Over elevation it is the highest at each azimuth.
+    """
+    instrument, paths = observation.instrument, estimate.paths + estimate.outside
+    angles = [(path.azimuth_deg, path.elevation_deg or 0.0) for path in paths]
+    directions = np.radians(angles).reshape(-1, 2)[:, : observation.axes]
+    if estimate.carrier_offset_rad:
+        observation = observation.derotated(estimate.carrier_offset_rad)
+    expected = estimate.noise_power / observation.power * observation.energy
+    falls = observation.scan(observation.held(directions, expected)).falls
+    levels = falls * observation.power / (observation.count * instrument.response_energy)
+
+    azimuths = np.arange(points) * 360 / points
+    scanned = np.degrees(instrument.aperture.grid[:, 0]) % 360
+    if observation.axes == 2:
+        power = np.full(points, levels.min())
+        np.maximum.at(power, np.rint(scanned * points / 360).astype(int) % points, levels)
+    else:
+        power = np.interp(azimuths, scanned, levels, period=360)
+        unscanned = np.abs((azimuths[:, None] - scanned + 180) % 360 - 180).min(axis=1) > 4
+        power[unscanned] = levels.min()
+    for path in paths:
+        apart = np.abs((azimuths - path.azimuth_deg + 180) % 360 - 180)
+        width = np.clip(path.azimuth_std_deg, 0.6 * 360 / points, max(10.0, 360 / points))
+        power += path.power * np.exp(-0.5 * (apart**2 - apart.min() ** 2) / width**2)
+    return power

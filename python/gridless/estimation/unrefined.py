@@ -1,0 +1,28 @@
+"""The paper's estimator itself: the convex problem's strongest atoms, as they are."""
+
+import numpy as np
+
+from gridless.estimation.convex_start import convex_atoms
+from gridless.estimation.path_finder import Finding, PathFinder
+
+
+def unrefined(finding: Finding, finder: PathFinder) -> tuple[Finding, np.ndarray]:
+    """Return the finding with the convex problem's directions, and that problem's powers.
+
+    The paper takes the noise level and the number of paths as known. Here they are the
+    finding's, and nothing else of it is used.
+    """
+    observation, fit, sector = finding.observation, finding.fit, finder.sector
+    aperture = observation.instrument.aperture
+    directions, powers = convex_atoms(
+        observation, observation.noise(fit), finder.method, finder.solver
+    )
+    count = len(fit)
+    if sector is not None:
+        count = int(sector.contains(fit.directions[:, 0]).sum())
+        inside = sector.contains(directions[:, 0])
+        directions = np.where(inside[:, None], directions, aperture.mirrored(directions))
+        inside = sector.contains(directions[:, 0])
+        directions, powers = directions[inside], powers[inside]
+    held = observation.held(directions[:count], fit.residual_energy)
+    return finding._replace(fit=held), powers[:count]
