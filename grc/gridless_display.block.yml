@@ -6,7 +6,7 @@ parameters:
 - id: array
   label: Array
   dtype: raw
-  default: array
+  default: variable_gridless_array_0
 - id: title
   label: Title
   dtype: string

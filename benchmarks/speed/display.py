@@ -4,10 +4,10 @@ import time
 from collections.abc import Iterator
 
 import numpy as np
+from gnuradio import gr
 from PyQt5 import QtCore, QtWidgets
 
 from benchmarks.speed.row import Row
-from gnuradio import gr
 from gridless.blocks.array_channel import array_channel
 from gridless.blocks.display import display
 from gridless.blocks.receiver import receiver
@@ -23,13 +23,13 @@ def rows(scenes: int) -> Iterator[Row]:
     application = QtWidgets.QApplication.instance() or QtWidgets.QApplication(
         ["", "-platform", "offscreen"]
     )
-    hidden_rate, _, _ = _run(application, shown=False)
+    hidden_rate, _, hidden_waits_ms = _run(application, shown=False)
     rate, frame_rate, waits_ms = _run(application, shown=True)
     worst_ms = float(np.percentile(waits_ms, 99))
     yield Row(
         "Display at the full update rate",
         f"{rate:.0f} updates/s, {frame_rate:.1f} frames/s",
-        f"{hidden_rate:.0f} updates/s with the display hidden",
+        f"hidden: {hidden_rate:.0f} updates/s, {np.percentile(hidden_waits_ms, 99):.0f} ms (99th)",
         f"an event waits {np.median(waits_ms):.0f} ms (median), {worst_ms:.0f} ms (99th)",
         "99th under 200 ms",
         worst_ms < 200,

@@ -7,9 +7,9 @@ import time
 import numpy as np
 import pmt
 import pytest
+from gnuradio import gr, gridless
 from PyQt5 import QtWidgets
 
-from gnuradio import gr, gridless
 from gridless.blocks.messages import estimate_message
 from gridless.plotting.history import CAPACITY
 

@@ -26,7 +26,7 @@ TITLE = (
 
 
 class Output(NamedTuple):
-    """What came out of the flowgraph. The spectra and channel powers are a row a window."""
+    """What came out of the flowgraph. Each list has an entry for each window."""
 
     estimates: list[Estimate]
     spectra: list[np.ndarray]
@@ -96,6 +96,7 @@ def _run_window(channel: Channel, snr_db: float, seed: int) -> int:
 
 def _run_flowgraph(channel: Channel, combiner: Combiner, snr_db: float, seed: int) -> Output:
     from gnuradio import blocks, gr
+
     from gridless.blocks.array_channel import array_channel
     from gridless.blocks.messages import read_estimate, read_spectrum
     from gridless.blocks.receiver import receiver
@@ -162,6 +163,8 @@ def _print_angles(
         f"\nError ratio  {score.error_ratio:.2f} (1 is the Cramér-Rao bound), "
         f"with {score.outliers:.1%} outliers"
     )
+    right = sum(len(azimuths) == len(truth) for azimuths in found)
+    print(f"Path count   right in {right} of {WINDOWS} windows")
     return score
 
 

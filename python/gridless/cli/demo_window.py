@@ -6,9 +6,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from gnuradio import gr
 from PyQt5 import QtCore, QtWidgets
 
-from gnuradio import gr
 from gridless.blocks.array_channel import array_channel
 from gridless.blocks.display import display
 from gridless.blocks.receiver import receiver
@@ -88,6 +88,7 @@ class DemoWindow(QtWidgets.QWidget):
         column.addLayout(controls)
         self.setWindowTitle("gr-gridless demo")
         self.setStyleSheet(_LOOK)
+        self.resize(self.sizeHint().boundedTo(self.screen().availableSize()))
 
     def start(self) -> None:
         """Run a new flowgraph: the number of chains is the width of its ports."""

@@ -1,7 +1,7 @@
 """The view as a Qt widget that redraws itself."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -12,6 +12,7 @@ from gridless.plotting.view import SIZE_INCHES, View
 FRAME_S = 1 / 15
 # Drawing holds Python's lock, which the blocks need too: on a slow machine, frames give way.
 DRAWING_SHARE = 0.25
+SLICE_S = 0.01  # a frame is drawn in slices of this length, with Qt's events handled in between
 
 
 class LiveView(QtWidgets.QWidget):
@@ -22,6 +23,8 @@ class LiveView(QtWidgets.QWidget):
         self.frames = 0
         self._update_view = update_view
         self._image = QtGui.QImage()
+        self._drawing: Iterator[None] | None = None
+        self._began_s = self._busy_s = 0.0
         self.set_view(view)
         self.setMinimumSize(600, 320)
         self.setSizePolicy(QtWidgets.QSizePolicy.Expanding, QtWidgets.QSizePolicy.Expanding)
@@ -39,8 +42,15 @@ class LiveView(QtWidgets.QWidget):
             artist.set_animated(True)
 
     def refresh(self) -> None:
-        """Draw a frame now."""
+        """Draw a whole frame now."""
+        self._drawing = None
+        for _ in self._draw():
+            pass
+
+    def _draw(self) -> Iterator[None]:
+        """Draw a frame, pausing after each step."""
         self._update_view()
+        yield
         figure, scale = self.view.figure, self.devicePixelRatioF()
         width, height = round(self.width() * scale), round(self.height() * scale)
         wanted = (width, height, self.view.limits())
@@ -54,6 +64,7 @@ class LiveView(QtWidgets.QWidget):
         self._canvas.restore_region(self._ground)
         for artist in self.view.moving:
             figure.draw_artist(artist)
+            yield
         pixels = self._canvas.buffer_rgba()
         self._image = QtGui.QImage(
             pixels.tobytes(), pixels.shape[1], pixels.shape[0], QtGui.QImage.Format_RGBX8888
@@ -74,7 +85,13 @@ class LiveView(QtWidgets.QWidget):
         QtGui.QPainter(self).drawImage(self.rect(), self._image)
 
     def _tick(self) -> None:
-        started, busy = time.monotonic(), time.thread_time()
-        self.refresh()
-        period = max(FRAME_S, (time.thread_time() - busy) / DRAWING_SHARE)
-        self._timer.start(round(1000 * max(period - (time.monotonic() - started), FRAME_S / 2)))
+        started_s, busy_from_s = time.monotonic(), time.thread_time()
+        if self._drawing is None:
+            self._drawing, self._began_s, self._busy_s = self._draw(), started_s, 0.0
+        paused = any(time.monotonic() - started_s > SLICE_S for _ in self._drawing)
+        self._busy_s += time.thread_time() - busy_from_s
+        rest_s = 0.0
+        if not paused:
+            self._drawing = None
+            rest_s = self._began_s + max(FRAME_S, self._busy_s / DRAWING_SHARE) - time.monotonic()
+        self._timer.start(max(round(1000 * rest_s), 0))

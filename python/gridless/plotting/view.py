@@ -74,7 +74,7 @@ def save_view(
     """Write the view of a finished run. The spectrum belongs to the window ``history.shown``."""
     picture_format = check_picture_name(path)
     view = View(array, Dial(), title, None)
-    note = f"window {history.shown.at:.0f} of 0 to {history.count - 1}" if history.shown else ""
-    view.show(Frame(history, spectrum, truth_deg, channel_power), note * (history.count > 1))
+    note = f"in window {history.shown.at:.0f}" if history.shown and history.count > 1 else ""
+    view.show(Frame(history, spectrum, truth_deg, channel_power), note)
     with whole_file(path, "wb") as file:
         view.figure.savefig(file, format=picture_format, dpi=120, facecolor=PAPER)
