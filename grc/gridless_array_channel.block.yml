@@ -7,6 +7,7 @@ parameters:
     label: Array
     dtype: raw
     default: variable_gridless_array_0
+    hide: part
 -   id: azimuth_deg
     label: Azimuths (deg)
     dtype: real_vector

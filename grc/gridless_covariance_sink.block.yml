@@ -7,6 +7,7 @@ parameters:
     label: Combiner
     dtype: raw
     default: variable_gridless_combiner_0
+    hide: part
 -   id: snapshots
     label: Window (snapshots)
     dtype: int

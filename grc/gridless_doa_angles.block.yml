@@ -7,6 +7,7 @@ parameters:
     label: Array
     dtype: raw
     default: variable_gridless_array_0
+    hide: part
 -   id: snapshots
     label: Snapshots Averaged
     dtype: int

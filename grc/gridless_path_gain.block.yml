@@ -7,10 +7,12 @@ parameters:
     label: Array
     dtype: raw
     default: variable_gridless_array_0
+    hide: part
 -   id: combiner
     label: Combiner
     dtype: raw
     default: None
+    hide: part
 -   id: outputs
     label: Output
     dtype: enum

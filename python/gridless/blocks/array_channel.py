@@ -16,6 +16,7 @@ from gridless.model.measured_array import AnyArray
 
 _DRAW_SNAPSHOTS = 1024
 _PACE_S = 0.02
+_SOURCE_REST_S = 0.25  # how long GNU Radio leaves a source alone after it gives nothing
 
 
 class array_channel(Block):
@@ -81,9 +82,10 @@ class array_channel(Block):
         if not len(self._drawn):
             if self._offset >= self._limit:
                 return DONE
-            if (early := self._due - time.monotonic()) > 0:
-                time.sleep(min(early, _PACE_S))
+            early = self._due - time.monotonic()
+            if early > _SOURCE_REST_S:
                 return 0
+            time.sleep(max(early, 0.0))
             self._drawn = self._draw()
             if self._rate:  # after a hold-up it goes on at the rate, with no rush to catch up
                 self._due = (

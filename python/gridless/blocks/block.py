@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 import pmt
-
 from gnuradio import gr
+
 from gridless.blocks import process
 from gridless.blocks.pmts import symbol, to_pmt
 from gridless.checks import InputError

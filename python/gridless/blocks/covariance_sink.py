@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from gnuradio import gr
 from numpy.typing import ArrayLike
 
-from gnuradio import gr
 from gridless.blocks import process, tags
 from gridless.blocks.arguments import checked_combiner
 from gridless.blocks.block import Block, buffer_items

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-
 from gnuradio import gr
+
 from gridless.checks import one_of
 
 PORTS = ("vector", "streams")

@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from gnuradio import gr
 from numpy.typing import ArrayLike
 
-from gnuradio import gr
 from gridless.blocks.angle_estimator import angle_estimator
 from gridless.blocks.arguments import checked_array, checked_combiner
 from gridless.blocks.covariance_sink import covariance_sink
