@@ -2,7 +2,7 @@
 
 import math
 import sys
-from typing import Any
+from typing import Any, TextIO
 
 from gridless.io.results import FAULTS, Record, json_line
 
@@ -14,7 +14,7 @@ class Progress:
 
     def __init__(self, snapshots: int) -> None:
         self._bar: Any = None
-        if sys.stderr.isatty():
+        if _on_terminal(sys.stderr):
             from tqdm import tqdm
 
             self._bar = tqdm(
@@ -27,7 +27,7 @@ class Progress:
 
     def print(self, text: str) -> None:
         """Write a line to standard output without leaving the bar in it."""
-        if self._bar is not None and sys.stdout.isatty():
+        if self._bar is not None and _on_terminal(sys.stdout):
             self._bar.clear()
         print(text)
 
@@ -79,6 +79,10 @@ class Report:
         power = _decibels(path["power"])
         levels = f"{power:12.1f}{power - _decibels(noise_power):10.1f}"
         return angles + levels + f"{path.get('id', ''):>5}" * self._ids
+
+
+def _on_terminal(stream: TextIO) -> bool:
+    return stream.isatty()
 
 
 def _decibels(power: float) -> float:

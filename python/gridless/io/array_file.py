@@ -12,8 +12,9 @@ from gridless.io.atomic import FileName
 from gridless.io.headings import WAVELENGTHS
 from gridless.io.position_table import RADIUS, X, Y, Z, metres_per, read_positions
 from gridless.io.response_table import IMAGINARY, REAL, holds_responses, read_responses
+from gridless.io.sigmf_fields import ARCHIVES, COLLECTION, META
 from gridless.io.table import read_table
-from gridless.io.text import plain_number, read_text
+from gridless.io.text import input_file, plain_number, read_text
 from gridless.model.array import SPEED_OF_LIGHT, Array
 from gridless.model.measured_array import AnyArray, MeasuredArray
 
@@ -56,7 +57,7 @@ class ArrayFile:
 
 
 def read_array(path: FileName, frequency_hz: float | None = None) -> AnyArray:
-    """Return the array in a CSV or YAML file. ``frequency_hz`` overrides the file's own."""
+    """Return the array in a CSV, YAML or SigMF file. ``frequency_hz`` overrides its carrier."""
     return read_array_file(path).at(frequency_hz)
 
 
@@ -64,10 +65,23 @@ def read_array_file(path: FileName) -> ArrayFile:
     """Return the contents of an array file."""
     if Path(path).suffix.lower() in (".yaml", ".yml"):
         return _read_yaml(path)
+    if str(path).endswith((META, COLLECTION, *ARCHIVES)):
+        return _of_recording(path)
     table = read_table(path, _NAMES)
     if holds_responses(table):
         return ArrayFile(str(path), responses=read_responses(table))
     return ArrayFile(str(path), *read_positions(table))
+
+
+def _of_recording(path: FileName) -> ArrayFile:
+    from gridless.io.sigmf_capture import open_sigmf
+
+    capture = open_sigmf(str(input_file(path)))[0]
+    first = capture.segments[0] if capture.segments else None
+    if first is None or (first.geometry is None and capture.responses is None):
+        raise InputError(f"{path} holds no array geometry")
+    positions = np.array(first.geometry or ())
+    return ArrayFile(str(path), positions, False, capture.responses, first.frequency_hz)
 
 
 def _read_yaml(path: FileName) -> ArrayFile:
@@ -84,7 +98,8 @@ def _read_yaml(path: FileName) -> ArrayFile:
     if unknown := sorted(set(fields) - set(_YAML_KEYS)):
         raise InputError(f"{path}: unknown key {unknown[0]!r}; use {', '.join(_YAML_KEYS)}")
     rows = fields.get("positions")
-    if not (isinstance(rows, list) and all(type(r) is list and len(r) in (2, 3) for r in rows)):
+    rows = rows if isinstance(rows, list) else []
+    if not rows or not all(isinstance(row, list) and len(row) in (2, 3) for row in rows):
         raise InputError(f"{path} needs 'positions:', a list of [x, y] or [x, y, z]")
     tree = yaml.compose(text, yaml.BaseLoader)
     if tree is not None and len(tree.value) > len(fields):

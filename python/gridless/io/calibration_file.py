@@ -97,13 +97,17 @@ def _named(table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
         order = columns.channel_order(table)
         return gains[order], delays[order], None
     stages, numbers = np.char.lower(table.texts(stage)), table.numbers(number)
+    for row, name in zip(table.rows, stages, strict=True):
+        if name not in ("channel", "element"):
+            raise InputError(
+                f"{table.name}, line {row.line}: the stage {row.cells[stage]!r} must be channel "
+                f"or element"
+            )
     order = np.argsort(numbers, kind="stable")
     channels, elements = (order[stages[order] == name] for name in ("channel", "element"))
     counted = [*range(len(channels)), *range(len(elements))]
-    if len(counted) < len(order) or [*numbers[channels], *numbers[elements]] != counted:
-        raise InputError(
-            f"{table.name}: each stage, 'channel' or 'element', needs its numbers from 0, once each"
-        )
+    if [*numbers[channels], *numbers[elements]] != counted:
+        raise InputError(f"{table.name}: each stage needs its numbers from 0, once each")
     return gains[channels], delays[channels], gains[elements] if len(elements) else None
 
 

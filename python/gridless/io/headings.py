@@ -40,8 +40,9 @@ def heading(text: str) -> Heading:
     digits = [word for word in words if word.isdecimal()]
     number = int(digits[0][:9]) if len(digits) == 1 else None
     words = [word for word in words if number is None or not word.isdecimal()]
-    if unit is None and len(words) > 1 and words[-1] in _UNITS:
-        unit = words.pop()
+    if len(words) > 1 and words[-1] in _UNITS:
+        worded = words.pop()
+        unit = worded if unit in (None, worded) else f"{worded} or {unit}"
         words = words[:-1] if words[-1] == "in" else words
     words = [word for word in words if word not in _FILLERS] or words
     words = [word for word in words if word not in _OWNERS] or words

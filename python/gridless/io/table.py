@@ -18,6 +18,9 @@ from gridless.io.text import plain_number, read_text
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _COMMENT = re.compile(r'\s*("?)(#+|%+|//|!)\s*')
 _WORD = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?')
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_BROKEN_CELL = re.compile(r'(?<![^\n,;\t])"[^"\n]*\n[^"\n]*"(?![^\n,;\t])')
+_SUMMARIES = ("total", "totals", "sum", "mean", "average")
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "-")
 
 
@@ -31,6 +34,7 @@ class Table:
     """Rows of equal width. ``headings`` is empty if the file names no columns."""
 
     name: str
+    separator: str
     preamble: str  # the titles and comments above the data
     headings: list[Heading]
     rows: list[Row]
@@ -67,23 +71,29 @@ class Table:
                     f"{where}: {cells[column]!r} is not a finite number; units go in the header, "
                     f"and a remark starts with #"
                 )
-            if self._mixes_marks and re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", number):
+            if _THOUSANDS.fullmatch(number) and number[-4] in self._doubtful_marks:
                 raise InputError(
-                    f"{where}: {number!r} may be a decimal or thousands, as the table has both "
-                    f"decimal points and commas; use one mark and no thousands separator"
+                    f"{where}: {number!r} may be a decimal or thousands; use one decimal mark "
+                    f"throughout, with no thousands separator, or add a fourth decimal"
                 )
             values.append(value)
         return np.array(values)
 
     @cached_property
-    def _mixes_marks(self) -> bool:
-        numbers = "".join(plain_number(cell) or "" for row in self.rows for cell in row.cells)
-        return "." in numbers and "," in numbers
+    def _doubtful_marks(self) -> set[str]:
+        """The marks that may group thousands: those that the table's other numbers leave open."""
+        numbers = [plain_number(cell) or "" for row in self.rows for cell in row.cells]
+        decimal = set("".join(n for n in numbers if not _THOUSANDS.fullmatch(n))) & {".", ","}
+        if len(decimal or set("".join(numbers)) & {".", ","}) == 2:
+            return {".", ","}
+        return (
+            {".", ","} - decimal if decimal else set({",": ",", ";": "."}.get(self.separator, ""))
+        )
 
 
 def read_table(path: FileName, names: Collection[str]) -> Table:
     """Return the table in a file. Its header is the line that has one of the column ``names``."""
-    lines = read_text(path).split("\n")
+    lines = _lines(read_text(path))
     live = [(n, line) for n, line in enumerate(lines, 1) if not _COMMENT.match(line)]
     separator = _separator([line for _, line in live if re.search(r"\d", line)])
     rows = [Row(n, _split(re.sub(r"\s#\s.*", "", line), separator)) for n, line in live]
@@ -100,6 +110,7 @@ def read_table(path: FileName, names: Collection[str]) -> Table:
     body = [row for row in rows if row.line >= first and any(row.cells)]
     while body[-1].line > numeric[-1].line and sum(map(bool, body[-1].cells)) == 1:
         body.pop()  # a closing remark
+    body = [r for r in body if r.cells[0].lower().rstrip(":") not in _SUMMARIES] or body
     if header is None:
         as_wide = above and sum(map(bool, above[-1].cells)) == sum(map(bool, body[0].cells)) > 1
         if as_wide and separator != " ":
@@ -117,10 +128,20 @@ def read_table(path: FileName, names: Collection[str]) -> Table:
     used = [n for n in range(width) if any(row.cells[n] for row in padded)]
     return Table(
         str(path),
+        separator,
         "\n".join(lines[: first - 1]),
         [heading(titles[n]) for n in used] if titles else [],
         [Row(line, [cells[n] for n in used]) for line, cells in padded],
     )
+
+
+def _lines(text: str) -> list[str]:
+    """Return the lines. One that breaks within quotes is joined to the next, and left blank."""
+    lines = text.split("\n")
+    for n in range(len(lines) - 1):
+        if lines[n].count('"') % 2 and _BROKEN_CELL.search("\n".join(lines[n : n + 2])):
+            lines[n : n + 2] = "", " ".join(lines[n : n + 2])
+    return lines
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -187,7 +208,7 @@ def _with_units(path: FileName, titles: list[str], below: list[Row]) -> list[str
     """Return the titles with the units of a second header line, if there is one."""
     for line, cells in below:
         if len(cells) > 1:
-            units = [cell.strip("()[]") for cell in cells] + [""] * len(titles)
+            units = [cell.strip("()[]-") for cell in cells] + [""] * len(titles)
             if len(cells) > len(titles):
                 raise InputError(f"{path}, line {line}: {cells} holds neither numbers nor units")
             return [f"{t} ({unit})" if unit else t for t, unit in zip(titles, units, strict=False)]

@@ -17,6 +17,7 @@ _MARKS = (
 )
 _DECIMAL = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,.' ])\d{3}(\1\d{3})*(?!\1)[.,]\d+", re.ASCII)
+_SPACED = re.compile(r"[+-]?[1-9]\d{0,2}([' ]\d{3})+", re.ASCII)
 
 
 def input_file(path: FileName) -> Path:
@@ -64,4 +65,6 @@ def plain_number(text: str) -> str | None:
     text = text.strip()
     if grouped := _GROUPED.fullmatch(text):
         return text.replace(grouped[1], "")
+    if _SPACED.fullmatch(text):
+        return text.replace(" ", "").replace("'", "")
     return text if _DECIMAL.fullmatch(text) else None

@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+
+from capture_files import FREQUENCY, POSITIONS, gaussian, wave
+from gridless import Array, Calibration, Combiner, InputError
+from gridless.io.calibration_file import read_calibration
+
+pmt = pytest.importorskip("pmt")
+gr = pytest.importorskip("gnuradio.gr")
+blocks = pytest.importorskip("gnuradio.blocks")
+gridless = pytest.importorskip("gnuradio.gridless")
+
+ARRAY = Array(POSITIONS, FREQUENCY)
+GAINS = np.array([1, 1.4j, -0.7, 1 + 1j, 0.8, -1j])
+DELAYS = [3, 0, 0, 170, 0, 1]
+
+
+def spoilt(samples):
+    columns = [np.roll(x, lag) for x, lag in zip(samples.T, DELAYS, strict=True)]
+    return np.column_stack(columns) * GAINS
+
+
+def play(samples, calibrator, tags=(), receiver=None, most=100_000):
+    """Return the corrected samples, the calibrator's messages and the receiver's."""
+    width, top = samples.shape[1], gr.top_block()
+    tags = [gr.python_to_tag((n, pmt.intern(k), pmt.to_pmt(v), pmt.PMT_F)) for n, k, v in tags]
+    sink, stores = blocks.vector_sink_c(width), [blocks.message_debug(), blocks.message_debug()]
+    top.connect(
+        blocks.vector_source_c(samples.ravel().tolist(), False, width, tags), calibrator, sink
+    )
+    top.msg_connect(calibrator, "calibration", stores[0], "store")
+    if receiver is not None:
+        top.connect(calibrator, receiver)
+        top.msg_connect(receiver, "angles", stores[1], "store")
+    top.run(most)
+    assert calibrator.error is None
+    messages = [[pmt.to_python(s.get_message(n)) for n in range(s.num_messages())] for s in stores]
+    return np.reshape(sink.data(), (-1, width)), *messages
+
+
+@pytest.mark.parametrize("most", [7, 100_000])
+def test_a_calibration_is_undone_for_any_buffer_size(most):
+    clean = gaussian((1000, 6))
+    calibrator = gridless.calibrator(ARRAY, calibration=Calibration(GAINS, DELAYS))
+    np.testing.assert_allclose(
+        play(spoilt(clean), calibrator, most=most)[0], clean[:830], atol=1e-5
+    )
+
+
+def test_a_message_calibrates_saves_and_restores_the_bearing(tmp_path):
+    clean = np.vstack([gaussian((2200, 1)) + 0.03 * gaussian((2200, 6), 1), wave(230, 2000)])
+    calibrator = gridless.calibrator(ARRAY, snapshots=2000, path=tmp_path / "cal.csv")
+    calibrator.to_basic_block()._post(pmt.intern("calibrate"), pmt.PMT_T)
+    receiver = gridless.receiver(ARRAY, None, 1000, emulate=False)
+    _, (report,), lines = play(spoilt(clean), calibrator, [(0, "rx_freq", 2.4001e9)], receiver)
+    assert (report["status"], report["offset"]) == ("ok", 2000)
+    assert report["delay_samples"].tolist() == DELAYS
+    assert (lines[3]["offset"], lines[3]["status"]) == (3000, "ok")
+    assert lines[3]["paths"][0]["azimuth_deg"] == pytest.approx(230, abs=0.2)
+    saved = read_calibration(tmp_path / "cal.csv")
+    np.testing.assert_allclose(saved.gains, GAINS, rtol=0.02)
+    assert saved.frequency_hz == 2.4001e9
+
+
+def test_elements_behind_a_hardware_combiner():
+    combiner = Combiner(gaussian((12, 3, 6)), dwell=3)
+    samples = combiner.apply(np.vstack([wave(40, 1000), wave(230, 1000)]) * GAINS)
+    calibrator = gridless.calibrator(ARRAY, combiner, azimuth_deg=40, snapshots=1000, at_start=True)
+    receiver = gridless.receiver(ARRAY, combiner, 1000, emulate=False)
+    last = play(samples, calibrator, receiver=receiver)[2][-1]
+    assert (last["offset"], last["status"]) == (1000, "ok")
+    assert last["paths"][0]["azimuth_deg"] == pytest.approx(230, abs=0.2)
+
+
+def test_a_live_calibration_is_saved_even_if_the_stream_ends_first(tmp_path):
+    calibrator = gridless.calibrator(ARRAY, path=tmp_path / "c.csv", at_start=True, live=True)
+    play(gaussian((8192, 1)) * GAINS, calibrator)
+    np.testing.assert_allclose(read_calibration(tmp_path / "c.csv").gains, GAINS, rtol=1e-3)
+
+
+def test_a_failure_keeps_the_old_calibration():
+    noise = gaussian((500, 6))
+    calibrator = gridless.calibrator(
+        ARRAY, calibration=Calibration(GAINS), snapshots=100, at_start=True
+    )
+    out, (report,), _ = play(noise * GAINS, calibrator)
+    assert report["status"] == "failed"
+    np.testing.assert_allclose(out, noise, atol=1e-5)
+
+
+def test_another_carrier_and_a_retune_back_are_stale(caplog):
+    calibrator = gridless.calibrator(ARRAY, calibration=Calibration(GAINS, frequency_hz=1e9))
+    tags = [(0, "rx_freq", 1e9), (50, "rx_freq", 1e9), (100, "rx_freq", 2e9), (200, "rx_freq", 1e9)]
+    reports = play(wave(10, 300), calibrator, tags)[1]
+    assert [(r["offset"], r["status"]) for r in reports] == [(100, "stale"), (200, "stale")]
+    assert "1000 MHz, not 2000 MHz" in caplog.text
+
+
+def test_wrong_arguments_fail_at_construction(tmp_path):
+    with pytest.raises(InputError, match="4 channels but the receiver 6"):
+        gridless.calibrator(ARRAY, calibration=Calibration(np.ones(4)))
+    with pytest.raises(InputError, match="Calibration File"):
+        gridless.calibrator(ARRAY, calibration="cal.csv")
+    (tmp_path / "array.csv").write_text("x,y\n0,0\n1,1\n")
+    with pytest.raises(InputError, match="no calibration file"):
+        gridless.calibrator(ARRAY, path=tmp_path / "array.csv")

@@ -1,0 +1,93 @@
+"""v1/ holds a sample of each format as first released. It is never regenerated.
+
+Later releases must read these files, and write at least their fields.
+"""
+
+import csv
+import json
+import shutil
+from datetime import datetime, timezone
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from capture_files import run
+from gridless.io.calibration_file import calibration_text, read_calibration
+
+PINNED = Path(__file__).parent / "v1"
+
+
+def fields(value, prefix=""):
+    """Return the path to every key in some JSON."""
+    if isinstance(value, list):
+        return {key for item in value for key in fields(item, prefix)}
+    items = value.items() if isinstance(value, dict) else ()
+    return {
+        path for key, item in items for path in (prefix + key, *fields(item, f"{prefix}{key}/"))
+    }
+
+
+def json_lines(path):
+    return [json.loads(line) for line in path.read_text().splitlines()]
+
+
+@pytest.fixture(scope="module")
+def today(tmp_path_factory):
+    """The same results, written by this release."""
+    folder = tmp_path_factory.mktemp("today")
+    for file in PINNED.glob("recording.*"):
+        shutil.copy(file, folder)
+    names = "results.csv", "results.jsonl", "annotations.sigmf-meta"
+    outputs = [word for name in names for word in ("--out", folder / name)]
+    run("estimate", folder / "recording", "--paths", 1, "--csi", folder / "csi.npy", *outputs)
+    return folder
+
+
+@pytest.mark.parametrize("name", ["recording.sigmf-meta", "annotations.sigmf-meta"])
+def test_the_recording_still_gives_its_bearing(name):
+    assert run("estimate", PINNED / name, "--json").azimuths == pytest.approx([200, 200], abs=1)
+
+
+def test_a_new_recording_has_the_same_fields(tmp_path):
+    run("simulate", tmp_path / "a")
+    new, old = tmp_path / "a.sigmf-meta", PINNED / "recording.sigmf-meta"
+    assert fields(json.loads(new.read_text())) >= fields(json.loads(old.read_text()))
+
+
+def test_json_lines(today):
+    new, old = (json_lines(folder / "results.jsonl") for folder in (today, PINNED))
+    assert fields(new) >= fields(old)
+    assert new[1]["paths"][0]["power"] == pytest.approx(old[1]["paths"][0]["power"], rel=0.05)
+
+
+def test_csv(today):
+    new, old = (
+        list(csv.reader((f / "results.csv").read_text().splitlines())) for f in (today, PINNED)
+    )
+    assert new[0][: len(old[0])] == old[0]
+    assert [row[1:6] for row in new] == [row[1:6] for row in old]
+
+
+def test_annotations(today):
+    new, old = (json.loads((f / "annotations.sigmf-meta").read_text()) for f in (today, PINNED))
+    assert fields(new) >= fields(old)
+    for document in (new, old):
+        bearing = document["annotations"][-1]["spatial:signal_bearing"]
+        assert bearing["azimuth"] == pytest.approx(160, abs=1)
+
+
+def test_csi(today):
+    new, old = np.load(today / "csi.npy"), np.load(PINNED / "csi.npy")
+    assert new.dtype == old.dtype
+    np.testing.assert_allclose(new, old, atol=0.05)
+
+
+def test_calibration():
+    calibration = read_calibration(PINNED / "calibration.csv")
+    np.testing.assert_allclose(calibration.gains, [1, 2j, -0.5], atol=1e-4)
+    np.testing.assert_allclose(calibration.element_gains, [1, 1j, -1, 0.5], atol=1e-4)
+    assert calibration.delays.tolist() == [3, 0, 1]
+    assert calibration.frequency_hz == 2.4e9
+    assert calibration.time == datetime(2026, 1, 2, 3, 4, 5, tzinfo=timezone.utc)
+    assert calibration_text(calibration) == (PINNED / "calibration.csv").read_text()
