@@ -52,7 +52,7 @@ def solve_decoupled_anm(
 
     price = 1 / (2 * np.sqrt(receiver.size * transmitter.size))
     scales = np.outer(receiver.gains, transmitter.gains)
-    energy = np.linalg.norm(data) ** 2
+    energy = float(np.linalg.norm(data)) ** 2
     # Data this weak leaves zero optimal, and the core nothing to scale by.
     if not seen.size or tau * np.linalg.norm(scales * seen, 2) <= 2 * price:
         shapes = [(receiver.size,) * 2, (transmitter.size,) * 2, (receiver.size, transmitter.size)]

@@ -1,0 +1,131 @@
+id: gridless_mimo_estimator
+label: MIMO Estimator
+flags: [python]
+
+parameters:
+-   id: array
+    label: Receive Array
+    dtype: raw
+    default: variable_gridless_array_0
+-   id: tx_array
+    label: Transmit Array
+    dtype: raw
+    default: variable_gridless_array_0
+-   id: precoder
+    label: Precoder
+    dtype: raw
+    default: variable_gridless_combiner_0
+-   id: combiner
+    label: Combiner
+    dtype: raw
+    default: None
+-   id: paths
+    label: Paths
+    dtype: raw
+    default: '''auto'''
+    options: ['''auto''', '1', '2', '3', '4']
+    option_labels: [Auto, '1', '2', '3', '4']
+-   id: live
+    label: Live
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+-   id: sector_deg
+    label: Arrival Sector (deg)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if sector_deg is None else 'none' }
+-   id: ports
+    label: Input
+    dtype: enum
+    default: vector
+    options: [vector, streams]
+    option_labels: [One vector, Separate streams]
+    hide: part
+-   id: false_alarm
+    label: False Alarm Rate
+    category: Advanced
+    dtype: real
+    default: '0.01'
+    hide: part
+-   id: refine
+    label: Refine
+    category: Advanced
+    dtype: bool
+    default: 'True'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
+-   id: pilots
+    label: Pilots
+    category: Advanced
+    dtype: raw
+    default: None
+    hide: part
+-   id: converter_hz
+    label: Converter (Hz)
+    category: Advanced
+    dtype: real
+    default: '0'
+    hide: part
+
+inputs:
+-   domain: stream
+    dtype: complex
+    vlen: ${ (combiner.chains if combiner else array.size) if ports == 'vector' else 1 }
+    multiplicity: ${ 1 if ports == 'vector' else combiner.chains if combiner else array.size }
+
+outputs:
+-   domain: message
+    id: angles
+    optional: true
+-   domain: message
+    id: channel
+    optional: true
+
+asserts:
+- ${ combiner is None or combiner.antennas == array.size }
+- ${ (getattr(precoder, 'antennas', 0) or len(precoder)) == tx_array.size }
+- ${ paths == 'auto' or 1 <= paths <= 16 }
+- ${ sector_deg is None or len(sector_deg) == 2 }
+- ${ 0 < false_alarm <= 0.5 }
+
+templates:
+    imports: from gnuradio import gridless
+    make: |-
+        gridless.mimo_estimator(
+            array=${array},
+            tx_array=${tx_array},
+            precoder=${precoder},
+            combiner=${combiner},
+            paths=${paths},
+            live=${live},
+            sector_deg=${sector_deg},
+            ports='${ports}',
+            false_alarm=${false_alarm},
+            refine=${refine},
+            pilots=${pilots},
+            converter_hz=${converter_hz},
+        )
+
+documentation: |-
+    Finds each path's arrival, departure and gain from one sweep of the transmitter's beams.
+
+    Input
+    in: the RF chains. The stream's first snapshot must be the precoder's first beam.
+
+    Output
+    angles: a dictionary for each sweep, with status, paths (azimuth_deg, departure_deg, their error bars, power) and complex gains, strongest first.
+    channel: the matrix H between the two arrays' antennas.
+
+    Parameters
+    Precoder: as in the Precoder block.
+    Combiner: what the stream came through, or None.
+    Paths: how many to report, or 'auto' to count them at the False Alarm Rate.
+    Live: never slow the stream, and estimate the newest sweep. Otherwise every sweep is estimated.
+    Refine off gives the paper's D-ANM alone.
+    Pilots: the repeating symbols that were fed to the Precoder, or None for 1.
+    Converter: added to the radio's rx_freq to give the carrier at the antennas.
+
+file_format: 1

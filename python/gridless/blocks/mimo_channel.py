@@ -1,0 +1,84 @@
+"""The MIMO Channel block."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridless.blocks import tags
+from gridless.blocks.arguments import checked_array
+from gridless.blocks.block import Block
+from gridless.blocks.messages import truth_message
+from gridless.blocks.ports import gather, scatter, signature
+from gridless.checks import seeded, whole_number
+from gridless.model.measured_array import AnyArray
+from gridless.model.mimo_channel import MimoChannel
+
+
+class mimo_channel(Block):
+    """Simulates the paths between two arrays, as ``gridless.MimoChannel`` with the same seed.
+
+    Fading, and whatever a setter changes, take effect every ``block_length`` snapshots: make it
+    the number of beams, so that H holds still through each sweep.
+    """
+
+    def __init__(
+        self,
+        array: AnyArray,
+        tx_array: AnyArray,
+        azimuth_deg: ArrayLike,
+        departure_deg: ArrayLike,
+        *,
+        power: ArrayLike = 1.0,
+        snr_db: float = 10.0,
+        fading: str = "static",
+        block_length: int = 1,
+        seed: int = 0,
+        input_ports: str = "vector",
+        output_ports: str = "vector",
+    ) -> None:
+        self._length, self._rng = whole_number("block_length", block_length), seeded(seed)
+        self._arrays = checked_array(array), checked_array(tx_array)
+        self._scene: dict[str, Any] = {"fading": fading, "block_length": self._length}
+        self._playing: dict[str, Any] = {}
+        self._change(
+            azimuth_deg=azimuth_deg, departure_deg=departure_deg, power=power, snr_db=snr_db
+        )
+        in_sig, out_sig = signature(input_ports, tx_array.size), signature(output_ports, array.size)
+        Block.__init__(self, "mimo_channel", in_sig, out_sig)
+        self.add_output("truth")
+
+    def set_azimuth_deg(self, azimuth_deg: ArrayLike) -> None:
+        """Move the arrivals."""
+        self._change(azimuth_deg=azimuth_deg)
+
+    def set_departure_deg(self, departure_deg: ArrayLike) -> None:
+        """Move the departures."""
+        self._change(departure_deg=departure_deg)
+
+    def set_power(self, power: ArrayLike) -> None:
+        """Change the paths' linear powers."""
+        self._change(power=power)
+
+    def set_snr_db(self, snr_db: float) -> None:
+        """Change the noise."""
+        self._change(snr_db=snr_db)
+
+    def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        offset, count, scene = self.gateway.nitems_read(0), len(inputs[0]), self._scene
+        if scene is not self._playing and offset % self._length:
+            count = min(count, -offset % self._length)
+        elif scene is not self._playing:
+            self._playing = scene
+            self._channel = channel = MimoChannel(*self._arrays, **scene, seed=self._rng)
+            paths = channel.azimuth_deg, channel.power, channel.noise_power
+            self.publish(
+                "truth", truth_message(offset, *paths, departure_deg=channel.departure_deg)
+            )
+        scatter(self._channel.send(gather(inputs, count)).samples, outputs)
+        tags.copy_tags(self, tags.read_tags(self, count))
+        return count
+
+    def _change(self, **changes: Any) -> None:
+        MimoChannel(*self._arrays, **(scene := self._scene | changes))  # raises on a bad value
+        self._scene = scene

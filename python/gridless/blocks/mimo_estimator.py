@@ -1,0 +1,163 @@
+"""The MIMO Estimator block."""
+
+from collections import deque
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+from numpy.typing import ArrayLike
+
+from gridless.blocks import process, tags
+from gridless.blocks.arguments import checked_array, checked_combiner
+from gridless.blocks.block import Block
+from gridless.blocks.messages import estimate_message, matrix_entries
+from gridless.blocks.ports import gather, io_signature, signature
+from gridless.checks import InputError, finite_number
+from gridless.estimation.estimate import Estimate
+from gridless.estimation.follower import tuned
+from gridless.estimation.mimo import MimoEstimate, MimoEstimator
+from gridless.estimation.mimo_stream import Sweep, SweepCutter
+from gridless.model.combiner import Combiner
+from gridless.model.measured_array import AnyArray
+
+_QUEUED_SWEEPS = 4  # at which a recording waits
+
+_Maker = Callable[[Combiner, float | None], MimoEstimator]
+
+
+class mimo_estimator(gr.hier_block2):
+    """Finds paired arrivals and departures in each sweep, with ``gridless.MimoEstimator``.
+
+    The stream's first snapshot must be the precoder's first beam. Unless ``live``, the stream is
+    slowed to the estimator's pace and no sweep is lost; if ``live``, the newest sweep wins.
+    """
+
+    def __init__(
+        self,
+        array: AnyArray,
+        tx_array: AnyArray,
+        precoder: ArrayLike | Combiner,
+        combiner: Combiner | None = None,
+        *,
+        paths: int | str = "auto",
+        refine: bool = True,
+        sector_deg: tuple[float, float] | None = None,
+        false_alarm: float = 0.01,
+        pilots: ArrayLike | None = None,
+        converter_hz: float = 0.0,
+        live: bool = False,
+        ports: str = "vector",
+    ) -> None:
+        combiner = checked_combiner(combiner, checked_array(array))
+        converter_hz = finite_number("converter_hz", converter_hz)
+
+        @lru_cache(maxsize=1)
+        def estimator_for(weights: Combiner, tuned_hz: float | None) -> MimoEstimator:
+            carrier_hz = tuned_hz and abs(tuned_hz + converter_hz)
+            return MimoEstimator(
+                tuned(array, carrier_hz),
+                tuned(tx_array, carrier_hz),
+                precoder,
+                weights,
+                paths=paths,
+                refine=refine,
+                sector_deg=sector_deg,
+                false_alarm=false_alarm,
+            )
+
+        first, in_sig = estimator_for(combiner, None), signature(ports, combiner.chains)
+        cutter = SweepCutter(combiner, first.snapshots, pilots)
+        gr.hier_block2.__init__(self, "mimo_estimator", io_signature(in_sig), io_signature([]))
+        self._solver = _Solver(estimator_for, cutter, first.notice, bool(live))
+        self._reader = _Reader(in_sig, cutter, self._solver, first)
+        for port in range(len(in_sig)):
+            self.connect((self, port), (self._reader, port))
+        self.msg_connect(self._reader, "ready", self._solver, "ready")
+        for name in ("angles", "channel"):
+            self.message_port_register_hier_out(name)
+            self.msg_connect(self._solver, name, self, name)
+
+    @property
+    def error(self) -> Exception | None:
+        """What ended the block early, if anything did."""
+        return self._reader.error or self._solver.error
+
+
+class _Solver(Block):
+    """Estimates in a thread of its own, so that a live stream never waits for it."""
+
+    def __init__(
+        self, estimator_for: _Maker, cutter: SweepCutter, notice: str | None, live: bool
+    ) -> None:
+        Block.__init__(self, "mimo_estimator")
+        self.live = live
+        self.waiting: deque[Sweep] = deque(maxlen=1 if live else None)
+        self._estimator_for, self._cutter, self._notice = estimator_for, cutter, notice
+        self._reached = self._dropped = 0
+        self.add_input("ready", self._on_ready)
+        self.add_output("angles")
+        self.add_output("channel")
+
+    def begin(self) -> None:
+        if self._notice:
+            self.warn(self._notice)
+
+    def last_message(self) -> None:
+        self._on_ready(None)
+        for sweep in self._cutter.flush():
+            self._answer(sweep)
+
+    def _on_ready(self, message: Any) -> None:
+        for _ in range(len(self.waiting)):
+            self._answer(self.waiting.popleft())
+            process.wake_all()
+
+    def _answer(self, sweep: Sweep) -> None:
+        self._dropped += sweep.offset - self._reached
+        self._reached = sweep.offset + len(sweep.samples)
+        estimate = self._estimate(sweep)
+        notes = {
+            "gains": estimate.gains if isinstance(estimate, MimoEstimate) else np.empty(0, complex),
+            "rx_time": sweep.time and tags.time_pmt(sweep.time),
+            "dropped_snapshots": self._dropped or None,
+        }
+        self.publish("angles", estimate_message(estimate, notes))
+        if isinstance(estimate, MimoEstimate) and self.wanted("channel"):
+            self.publish("channel", {"offset": sweep.offset, **matrix_entries(estimate.channel)})
+
+    def _estimate(self, sweep: Sweep) -> Estimate:
+        status = "schedule_lost"
+        try:
+            if sweep.aligned:
+                estimator = self._estimator_for(sweep.combiner, sweep.frequency_hz)
+                return estimator.estimate(sweep.samples, sweep.offset, sweep.position)
+        except Exception as error:
+            status = "malformed" if isinstance(error, InputError) else "failed"
+            self.warn(f"the sweep at {sweep.offset} gave no estimate: {error}", status)
+        return Estimate(sweep.offset, len(sweep.samples), status)
+
+
+class _Reader(Block):
+    def __init__(
+        self, in_sig: list[Any], cutter: SweepCutter, solver: _Solver, estimator: MimoEstimator
+    ) -> None:
+        Block.__init__(self, "mimo_estimator", in_sig)
+        self._cutter, self._solver = cutter, solver
+        self._chains, self._most = estimator.combiner.chains, _QUEUED_SWEEPS * estimator.snapshots
+        self.add_output("ready")
+
+    def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        cutter, solver = self._cutter, self._solver
+        if len(solver.waiting) >= _QUEUED_SWEEPS and not solver.stopped:
+            return self.idle()
+        count = len(inputs[0]) if solver.live else min(len(inputs[0]), self._most)
+        samples = gather(inputs, count)
+        marks = tags.marks_of(self, tags.read_tags(self, count), self._chains)
+        for mark, rows in tags.pieces(marks, cutter.offset, count):
+            solver.waiting.extend(cutter.follow(mark) if mark else [])
+            solver.waiting.extend(cutter.push(samples[rows], solver.live))
+        if solver.waiting and not solver.backlog("ready"):
+            self.publish("ready", True)
+        return count

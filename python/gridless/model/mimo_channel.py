@@ -1,0 +1,69 @@
+"""A simulated multipath channel with an array at each end."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridless.checks import InputError, finite_array, seeded
+from gridless.model.channel import Channel, Draw, complex_normal
+from gridless.model.measured_array import AnyArray
+
+
+class MimoChannel:
+    """x_t = H_t s_t + w_t, with H = Σ_k g_k a(azimuth_k) a_tx(departure_k)ᴴ.
+
+    The gains are those of ``Channel``, redrawn every ``block_length`` snapshots unless static.
+    ``snr_db`` is a unit-power path from one transmit antenna at unit power, over the noise at
+    one receive antenna; a beam of unit norm delivers the same on average over directions.
+    """
+
+    def __init__(
+        self,
+        array: AnyArray,
+        tx_array: AnyArray,
+        azimuth_deg: ArrayLike,
+        departure_deg: ArrayLike,
+        *,
+        power: ArrayLike = 1.0,
+        snr_db: float = 10.0,
+        fading: str = "static",
+        block_length: int = 1,
+        seed: int | np.random.Generator = 0,
+    ) -> None:
+        rng = seeded(seed)
+        self._paths = Channel(
+            array,
+            azimuth_deg,
+            power=power,
+            snr_db=snr_db,
+            fading=fading,
+            block_length=block_length,
+            seed=rng,
+        )
+        self._noise_rng = np.random.default_rng(rng.integers(2**63))
+        self.azimuth_deg, self.power = self._paths.azimuth_deg, self._paths.power
+        self.noise_power = self._paths.noise_power
+        self.departure_deg = finite_array("departure_deg", departure_deg).ravel() % 360.0
+        if len(self.departure_deg) != len(self.azimuth_deg):
+            raise InputError(
+                f"there are {len(self.azimuth_deg)} azimuths and {len(self.departure_deg)} "
+                f"departures; give one of each for every path"
+            )
+        self._arrivals = array.steering(self.azimuth_deg)
+        self._departures = tx_array.steering(self.departure_deg)
+
+    def send(self, transmitted: ArrayLike) -> Draw:
+        """Pass the next (snapshots, N_tx) through. The draw's ``csi`` is H s, without the noise."""
+        sent = np.asarray(transmitted)
+        if sent.ndim != 2 or sent.shape[1] != len(self._departures):
+            raise InputError(
+                f"the channel takes (snapshots, {len(self._departures)}), not {sent.shape}"
+            )
+        gains = self._paths.draw(len(sent)).gains
+        with np.errstate(invalid="ignore", over="ignore"):
+            arriving = (gains * (sent @ self._departures.conj())) @ self._arrivals.T
+        noise = np.sqrt(self.noise_power) * complex_normal(self._noise_rng, arriving.shape)
+        return Draw(arriving + noise, arriving, gains)
+
+    def matrix(self, gains: ArrayLike) -> np.ndarray:
+        """Return H, (N, N_tx), for one snapshot's gains."""
+        return (self._arrivals * np.asarray(gains)) @ self._departures.conj().T
