@@ -70,9 +70,7 @@ def packages() -> Finding:
     missing = [package for module, package in _PACKAGES.items() if not find_spec(module)]
     if not missing:
         return Finding("packages", ", ".join(_PACKAGES.values()))
-    # Debian packages all but sigmf, and its own Python takes pip only when told to.
-    flags = "" if sys.prefix != sys.base_prefix else " --user --break-system-packages"
-    fix = f"{PYTHON} -m pip install{flags} {' '.join(missing)}"
+    fix = f"{_pip()} install {' '.join(missing)}"
     return Finding("packages", f"missing: {', '.join(missing)}", fix)
 
 
@@ -129,7 +127,7 @@ def gnuradio() -> Finding:
 
         wanted = f"numpy=={working[1]}" if working else "numpy<2"
         seen = f"cannot load NumPy {np.__version__} from {Path(np.__file__).parents[1]}"
-        fix = f"{PYTHON} -m pip uninstall numpy, or {PYTHON} -m pip install '{wanted}'"
+        fix = f"{_pip()} install '{wanted}'"
         return Finding("NumPy", f"GNU Radio {seen}", fix)
     if working:
         seen = f"{sys.executable} cannot import GNU Radio, but {python} can"
@@ -233,6 +231,14 @@ def _ask(python: str, code: str, *flags: str) -> tuple[Any, str]:
     if done.returncode:
         return None, done.stderr or f"exit status {done.returncode}"
     return json.loads(_last_line(done.stdout)), ""
+
+
+def _pip() -> str:
+    """Return the command for this Python's pip. A distribution's own must be told that it may."""
+    if sys.prefix != sys.base_prefix:
+        return f"{PYTHON} -m pip"
+    first = "" if find_spec("pip") else "sudo apt-get install python3-pip && "
+    return f"{first}PIP_BREAK_SYSTEM_PACKAGES=1 {PYTHON} -m pip"
 
 
 def _pythons() -> list[str]:
