@@ -5,8 +5,8 @@ from types import SimpleNamespace
 
 import numpy as np
 import pmt
-
 from gnuradio import blocks, gr
+
 from gridless.blocks.block import Block
 
 PATIENCE_S = 120

@@ -83,6 +83,10 @@ class angle_estimator(Block):
         """Change the rate at which noise alone gives a path."""
         self._change(false_alarm=false_alarm)
 
+    def reset(self) -> None:
+        self._change()
+        self._reached = self._dropped = 0
+
     def begin(self) -> None:
         if self._follower.estimator.notice:
             self.warn(self._follower.estimator.notice)

@@ -53,9 +53,7 @@ class array_channel(Block):
         self._carrier_offset = finite_number("carrier_offset_rad", carrier_offset_rad)
         self._limit = whole_number("snapshots", snapshots, 0) or np.inf
         self._rate = 0.0 if sample_rate == 0 else positive_number("sample_rate", sample_rate)
-        self._playing: dict[str, Any] = {}
-        self._offset = 0  # of the first snapshot not yet drawn
-        self._drawn = np.empty((0, array.size))
+        self.reset()
         Block.__init__(self, "array_channel", out_sig=signature(ports, array.size))
         self.add_output("truth")
 
@@ -74,6 +72,11 @@ class array_channel(Block):
     def set_snr_db(self, snr_db: float) -> None:
         """Change the noise."""
         self._change(snr_db=snr_db)
+
+    def reset(self) -> None:
+        self._playing: dict[str, Any] = {}
+        self._offset = 0  # of the first snapshot not yet drawn
+        self._drawn = np.empty((0, 0))
 
     def begin(self) -> None:
         self._due = time.monotonic()

@@ -37,7 +37,8 @@ class Block(gr.basic_block):
     A subclass writes ``work`` (an item out for an item in, or a source or a sink) or
     ``general_work``, and ``begin`` and ``end`` in place of ``start`` and ``stop``. An exception
     in any of them is logged, kept in ``error``, and ends the block; one in a message handler
-    costs that message only. Tags do not pass by themselves.
+    costs that message only. Tags do not pass by themselves. A source that returns 0 is
+    left alone for a quarter of a second.
     """
 
     def __init__(self, name: str, in_sig: Sequence[Any] = (), out_sig: Sequence[Any] = ()) -> None:
@@ -50,6 +51,7 @@ class Block(gr.basic_block):
         self._outputs: list[str] = []
         self._feeds: list[str] = []
         self._publishers_done = 0
+        self._run: Any = None  # the scheduler's state, which a lock keeps and a stop does not
         self._warned: dict[str, float] = {}
         self._news = threading.Event()
         # Subscribers are known by alias, and the default one passes to a new block once freed.
@@ -61,8 +63,11 @@ class Block(gr.basic_block):
         self._claim_input_buffers()
         process.register(self)
 
+    def reset(self) -> None:
+        """Forget the last run: the flowgraph starts anew, and counts its items from 0 again."""
+
     def begin(self) -> None:
-        """Prepare to run."""
+        """Prepare to run, or to go on after the flowgraph was locked."""
 
     def end(self) -> None:
         """Release what ``begin`` took. It is too late to publish."""
@@ -154,6 +159,12 @@ class Block(gr.basic_block):
         self.set_relative_rate(1.0)
         self._attempt(lambda: process.started(self))
         self._feeds = self._find_feeds()
+        last_run, self._run = self._run, self.detail()
+        if last_run is not None and last_run is not self._run:
+            for port in (*self._handlers, "system"):
+                while self.take(port) is not None:
+                    pass
+            self._attempt(self.reset)
         self._attempt(self.begin)
         return True
 

@@ -1,6 +1,7 @@
 """The Covariance Sink block."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -47,12 +48,11 @@ class covariance_sink(gr.hier_block2):
         in_sig = signature(ports, checked_combiner(combiner).chains)
         self._averaging = lambda length: Averaging.checked(averaging, length, hop, block_length)
         settings = self._averaging(snapshots), squelch_db
-        cutter = StreamCutter(
-            combiner, settings[0], pilots=pilots, squelch_db=squelch_db, full_scale=full_scale
-        )
+        new_cutter = partial(StreamCutter, combiner, pilots=pilots, full_scale=full_scale)
         converter_hz = finite_number("converter_hz", converter_hz)
+        reader = _Reader(in_sig, new_cutter, settings, converter_hz, bool(live))
         gr.hier_block2.__init__(self, "covariance_sink", io_signature(in_sig), io_signature([]))
-        self._reader = _Reader(in_sig, cutter, settings, converter_hz, bool(live))
+        self._reader = reader
         self.message_port_register_hier_out("window")
         for port in range(len(in_sig)):
             self.connect((self, port), (self._reader, port))
@@ -95,18 +95,23 @@ class _Reader(Block):
     def __init__(
         self,
         in_sig: list[Any],
-        cutter: StreamCutter,
+        new_cutter: Callable[..., StreamCutter],
         settings: tuple[Averaging, float | None],
         converter_hz: float,
         live: bool,
     ) -> None:
+        self.settings, self._new_cutter = settings, new_cutter
+        self._converter_hz, self._live = converter_hz, live
+        self.reset()
         Block.__init__(self, "covariance_sink", in_sig)
-        self.settings = self._applied = settings
-        self._cutter, self._converter_hz, self._live = cutter, converter_hz, live
-        self._chains = cutter.timeline.schedule.combiner.chains
+        self._chains = self._cutter.timeline.schedule.combiner.chains
         self._buffer = buffer_items(in_sig)
-        self.outlet = _Outlet(lambda: self._send(cutter.flush()))
+        self.outlet = _Outlet(lambda: self._send(self._cutter.flush()))
         self.add_output("ended")
+
+    def reset(self) -> None:
+        averaging, squelch_db = self._applied = self.settings
+        self._cutter = self._new_cutter(averaging, squelch_db=squelch_db)
 
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         if not self._live and any(self._queues()):

@@ -22,6 +22,9 @@ class doa_covariance(Block):
         out_sig = signature("vector", channels**2)
         Block.__init__(self, "doa_covariance", signature(ports, channels), out_sig)
 
+    def reset(self) -> None:
+        self._fill = 0
+
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         samples, made = gather(inputs, min(map(len, inputs))), 0
         rest = samples

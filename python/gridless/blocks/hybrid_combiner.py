@@ -41,12 +41,9 @@ class hybrid_combiner(Block):
     ) -> None:
         self._wanted = self._combiner = checked_combiner(combiner)
         self._frame = whole_number("frame_snapshots", frame_snapshots, 0)
-        self._planner = FramePlanner(combiner, whole_number("matched_frames", matched_frames))
+        self._matched_frames = whole_number("matched_frames", matched_frames)
         self._live = bool(live)
-        self._timeline = Timeline(combiner)
-        self._tiled = TiledCombiner(combiner)
-        self._fresh = True  # whether the next snapshot starts a sensing schedule
-        self._waiting_since: float | None = None
+        self.reset()
         in_sig = signature(input_ports, combiner.antennas)
         Block.__init__(self, "hybrid_combiner", in_sig, signature(output_ports, combiner.chains))
         self.add_input("weights", self._on_weights)
@@ -57,6 +54,13 @@ class hybrid_combiner(Block):
         if new != old:
             raise InputError(f"a running combiner keeps its (chains, antennas): {old}, not {new}")
         self._wanted = combiner
+
+    def reset(self) -> None:
+        self._planner = FramePlanner(self._combiner, self._matched_frames)
+        self._timeline = Timeline(self._combiner)
+        self._tiled = TiledCombiner(self._combiner)
+        self._fresh = True  # whether the next snapshot starts a sensing schedule
+        self._waiting_since: float | None = None
 
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         timeline, offset, count = self._timeline, self.gateway.nitems_read(0), len(inputs[0])

@@ -1,5 +1,6 @@
 """The Path Gain block."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -51,13 +52,17 @@ class path_gain(Block):
     ) -> None:
         combiner = checked_combiner(combiner, checked_array(array))
         out_sig = output_signature(outputs, max_paths, array.size)
-        self._stream = GainStream(array, combiner, block_length, pilots)
+        self._new_stream = partial(GainStream, array, combiner, block_length, pilots)
         self._names, self._chains, self._live = OUTPUTS[outputs], combiner.chains, bool(live)
+        self.reset()
+        Block.__init__(self, "path_gain", signature(ports, combiner.chains), out_sig)
+        self.add_input("angles", self._on_angles)
+
+    def reset(self) -> None:
+        self._stream = self._new_stream()
         self._unsent: list[np.ndarray] = []
         self._tagged: Estimate | None = None
         self._stuck = False  # whether only new samples can lead to more output
-        Block.__init__(self, "path_gain", signature(ports, combiner.chains), out_sig)
-        self.add_input("angles", self._on_angles)
 
     def begin(self) -> None:
         self._stream.repeatable = not self._live and self.fed("angles")

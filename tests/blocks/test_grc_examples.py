@@ -1,0 +1,222 @@
+"""Every example, compiled by grcc and run without a screen against the truth."""
+
+import json
+import os
+import runpy
+import shutil
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sigmf
+import yaml
+from gnuradio import gridless, uhd
+
+from fake_usrp import AZIMUTH_DEG, GAINS, LOST, OVERFLOW_EVERY, FakeUsrp
+from flowgraphs import PATIENCE_S, azimuths, finish, listen, run
+from gridless.cli.main import main
+
+ROOT = Path(__file__).parents[2]
+EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
+SCENE_DEG = [40, 75.6, 131.2]
+pytestmark = pytest.mark.filterwarnings("ignore:calibration.csv does not exist yet")
+
+
+@pytest.fixture(scope="module")
+def scripts(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("examples")
+    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(folder)}
+    command = [sys.executable, shutil.which("grcc"), "-o", folder, *EXAMPLES]
+    done = subprocess.run(command, env=environment, cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    return folder
+
+
+@pytest.fixture
+def build(scripts, qt_application, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(uhd, "usrp_source", FakeUsrp)
+
+    def build(name, **parameters):
+        script = runpy.run_path(str(scripts / f"{name}.py"))
+        top = script[name](**parameters)
+        script.get("snippets_main_after_init", id)(top)
+        return top
+
+    return build
+
+
+@contextmanager
+def running(top):
+    top.start()
+    try:
+        yield
+    finally:
+        top.stop()
+        finish(top)
+
+
+def near(true_deg, tolerance=0.5, **notes):
+    def test(message):
+        found = azimuths(message) == pytest.approx(true_deg, abs=tolerance)
+        return found and message["status"] == "ok" and notes.items() <= message.items()
+
+    return test
+
+
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+def test_an_example_has_a_note_and_sets_no_parameter_that_is_gone(path):
+    """grcc passes over an unknown key in silence."""
+    blocks = yaml.safe_load(path.read_text())["blocks"]
+    assert any(block["id"] == "note" for block in blocks)
+    for block in (block for block in blocks if "gridless" in block["id"]):
+        definition = yaml.safe_load((ROOT / "grc" / f"{block['id']}.block.yml").read_text())
+        saved_by_grc = {"comment", "alias", "affinity", "minoutbuf", "maxoutbuf"}
+        assert set(block["parameters"]) - saved_by_grc <= {
+            p["id"] for p in definition["parameters"]
+        }
+
+
+@pytest.mark.parametrize(
+    ("name", "source"),
+    [
+        ("fixed_combiner", "estimator"),
+        ("changing_combiner", "receiver"),
+        ("beam_sweep", "receiver"),
+    ],
+)
+def test_a_simulated_scene_is_found_and_follows_the_slider(build, name, source):
+    top = build(name)
+    inbox = listen(top, getattr(top, source))
+    with running(top):
+        inbox.wait_for(lambda message: len(inbox.messages) >= 4)
+        assert sum(map(near(SCENE_DEG, 0.8), inbox.messages[:4])) >= 3
+        top.set_azimuth(20)
+        inbox.wait_for(near([20, *SCENE_DEG[1:]], 0.8))
+
+
+def test_the_closed_loop_matches_and_senses_again(build):
+    top = build("closed_loop")
+    inbox = listen(top, top.estimator)
+    with running(top):
+        inbox.wait_for(bool)
+        assert near([40, 131.2], 1)(inbox.messages[0])
+        inbox.wait_for(near([40, 131.2], 1, matched=True))
+        top.set_azimuth(20)
+        inbox.wait_for(near([20, 131.2], 1, matched=True))
+
+
+def test_the_recording_that_the_note_asks_for(build):
+    assert not main(["simulate", "capture", "--windows", "5", "--azimuth", *map(str, SCENE_DEG)])
+    top = build("recording")
+    inbox = listen(top, top.receiver)
+    run(top)
+    assert [near(SCENE_DEG)(message) for message in inbox.messages] == [True] * 5
+
+
+def calibrate_and_listen(top):
+    """Press the button with the splitter on, then move to the antennas."""
+    reports, angles = listen(top, top.calibrator, "calibration"), listen(top, top.receiver)
+    with running(top):
+        top.calibrate.onBtnClicked(True)
+        assert reports.wait_for(bool)["status"] == "ok"
+        top.usrp.splitter = False
+        later = top.usrp.nitems_written(0) + 2 * OVERFLOW_EVERY
+        message = angles.wait_for(lambda message: message["offset"] > later)
+    assert near([AZIMUTH_DEG])(message)
+    return message
+
+
+def test_the_live_usrp_flowgraph_calibrates_and_rides_out_overflows(build):
+    top = build("usrp_live", reference="external")
+    message = calibrate_and_listen(top)
+    assert message["lost_samples"] == LOST * message["gaps"]
+    assert message["offset"] % OVERFLOW_EVERY + message["snapshots"] <= OVERFLOW_EVERY
+    calls = top.usrp.calls
+    assert {("set_clock_source", "external", 0), ("set_time_source", "external", 0)} <= set(
+        calls[:2]
+    )
+    names = [call[0] for call in calls]
+    assert names[-6:] == ["set_command_time", *["set_center_freq"] * 4, "clear_command_time"]
+    assert "set_time_unknown_pps" in names
+    assert "set_lo_source" not in names
+
+
+def test_the_lo_is_shared_where_the_device_can(build, monkeypatch):
+    monkeypatch.setattr(FakeUsrp, "lo_sources", ("internal", "external", "companion"))
+    calls = build("usrp_live").usrp.calls
+    sources = [call[1] for call in calls if call[0] == "set_lo_source"]
+    assert sources == ["internal", "companion", "external", "external"]
+    assert ("set_lo_export_enabled", True, uhd.ALL_LOS, 0) in calls
+
+
+def test_a_usrp_recording_replays_to_the_same_angles(build, capsys):
+    live = calibrate_and_listen(build("usrp_record"))
+    top = build("usrp_replay")
+    inbox = listen(top, top.receiver)
+    run(top)
+    capsys.readouterr()
+    assert not main(["estimate", "capture.sigmf-meta", "--json"])
+    for lines in (inbox.messages, map(json.loads, capsys.readouterr().out.splitlines())):
+        again = next(m for m in lines if m["offset"] + m["snapshots"] > live["offset"])
+        assert azimuths(again) == pytest.approx(azimuths(live), abs=0.02)
+
+
+def test_the_calibration_flowgraph_saves_the_errors_and_ends(build):
+    run(build("usrp_calibrate"))
+    gains = gridless.read_calibration("calibration.csv").gains
+    np.testing.assert_allclose(gains / gains[0], GAINS, atol=0.02)
+
+
+def test_a_kraken_collection_is_read_clockwise(build):
+    clockwise = -np.radians(72 * np.arange(5))
+    phases = 2 * np.pi * 0.2 * 433.92e6 / 299792458 * np.cos(clockwise - np.radians(305))
+    noise = np.random.default_rng(0).normal(size=(2000, 6, 2)) @ [1, 1j]
+    samples = noise[:, :1] * np.exp(1j * phases) + 0.1 * noise[:, 1:]
+    for channel, column in enumerate(samples.T):
+        column.astype("<c8").tofile(f"kraken{channel}.sigmf-data")
+        about = {"core:datatype": "cf32_le", "core:sample_rate": 2.4e6}
+        recording = sigmf.SigMFFile(data_file=f"kraken{channel}.sigmf-data", global_info=about)
+        recording.add_capture(0, {"core:frequency": 433.92e6})
+        recording.tofile(f"kraken{channel}")
+    sigmf.SigMFCollection([f"kraken{n}.sigmf-meta" for n in range(5)]).tofile("kraken")
+    top = build("kraken_replay")
+    inbox = listen(top, top.receiver)
+    run(top)
+    assert [near([305])(message) for message in inbox.messages] == [True]
+
+
+RADIO_HOST = """
+import runpy, sys
+from gnuradio import uhd
+from fake_usrp import FakeUsrp
+uhd.usrp_source, FakeUsrp.splitter = FakeUsrp, False
+top = runpy.run_path(sys.argv[1])["zmq_radio_host"](link="tcp://127.0.0.1:0")
+top.start()
+print(top.sender.last_endpoint(), flush=True)
+sys.stdin.read()
+top.stop()
+top.wait()
+"""
+
+
+def test_a_radio_host_feeds_a_compute_host_in_another_process(build, scripts):
+    run(build("usrp_calibrate"))
+    command = [sys.executable, "-c", RADIO_HOST, scripts / "zmq_radio_host.py"]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT / "tests"), *sys.path])}
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, env=environment, **pipes) as radio:
+        link = next(line for line in radio.stdout if line.startswith("tcp://127.0.0.1:"))
+        top = build("zmq_compute_host", link=link.strip("\0\n"))
+        inbox = listen(top, top.estimator)
+        with running(top):
+            message = inbox.wait_for(lambda message: message.get("gaps"))
+        radio.communicate(timeout=PATIENCE_S)
+    assert radio.returncode == 0
+    assert near([AZIMUTH_DEG], frequency_hz=2.4e9)(message)
+    seconds = (message["offset"] + message["lost_samples"]) / 1e6
+    assert message["rx_time"][1] == pytest.approx(seconds % 1)
