@@ -6,7 +6,9 @@ check_cxx_compiler_flag(-fcx-limited-range GRIDLESS_HAS_LIMITED_RANGE)
 
 set(core_sources
     atom_solver.cpp
+    bind_decoupled_anm.cpp
     bindings.cpp
+    decoupled_anm.cpp
     dictionary.cpp
     dynamic_anm.cpp
     likelihood.cpp

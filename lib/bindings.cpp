@@ -9,6 +9,9 @@
 #include "lrscr.h"
 
 namespace gridless {
+
+void bind_decoupled_anm(pybind11::module_& module);
+
 namespace {
 
 namespace py = pybind11;
@@ -92,4 +95,5 @@ PYBIND11_MODULE(GRIDLESS_MODULE, module) {
   gridless::bind_dictionary(module);
   gridless::bind_atom_solvers(module);
   gridless::bind_likelihood(module);
+  gridless::bind_decoupled_anm(module);
 }

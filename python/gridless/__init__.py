@@ -18,16 +18,19 @@ _HOMES = {
     "Estimator": "estimation.estimator",
     "InputError": "checks",
     "MeasuredArray": "model.measured_array",
+    "MimoChannel": "model.mimo_channel",
     "MimoEstimator": "estimation.mimo",
     "Path": "estimation.estimate",
     "PathGains": "estimation.gains",
     "Window": "estimation.window",
     "cramer_rao_bound": "model.bounds",
     "read_array": "io.array_file",
+    "read_calibration": "io.calibration_file",
     "read_combiner": "io.combiner_file",
     "solve_decoupled_anm": "solvers.decoupled_anm",
     "solve_dynamic_anm": "solvers.convex",
     "solve_lrscr": "solvers.convex",
+    "write_calibration": "io.calibration_file",
 }
 __all__ = sorted(_HOMES)
 

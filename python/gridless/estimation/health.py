@@ -49,7 +49,7 @@ def review(window: Window, finding: Finding, health: Health) -> Health:
 
 
 def _channel_powers(window: Window) -> tuple[np.ndarray, float]:
-    """Return each chain's mean power for a unit-norm row of weights, and the values in that mean."""
+    """Return each chain's mean power for unit-norm weights, and how many values it averages."""
     energy, weight, count = 0.0, 0.0, 0.0
     for group in window.groups:
         values, rows = group.values, row_energies(window.combiner)[list(group.layout.matrices)]
@@ -147,10 +147,12 @@ def _dead_elements(observation: Observation, fit: Fit) -> list[int]:
         pull = pull - changes[worst] * stiffness[:, worst]
         live[worst] = False
         scatter = np.median(np.abs(pull[live]) ** 2 / weights[live]) / np.log(2)
-        if (
-            evidence[worst] < 16 * max(scatter, observation.noise(fit))
-            or abs(1 + changes[worst]) > 0.4
-        ):
+        # The scatter is known from so many values only, which fattens the tail of chance.
+        values = max(min(len(observation.data), live.sum()) - 1.5 * len(fit) - len(dead) - 1, 0.5)
+        chance = values * ((size / _CHANCE**0.5) ** (1 / values) - 1)
+        if evidence[worst] < max(chance * scatter, 16 * observation.noise(fit)):
+            break
+        if abs(1 + changes[worst]) > 0.4:
             break
         dead.append(worst)
     return dead

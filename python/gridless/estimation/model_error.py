@@ -25,42 +25,54 @@ def ripple(observation: Observation, fit: Fit) -> float:
     return math.sqrt(max(scan.variance - _NOISE_RIPPLE * scan.mean**2 / observation.count, 0.0))
 
 
+def misfit(observation: Observation, fit: Fit) -> float:
+    """Return the residual's energy that is more than white noise."""
+    return ripple(observation, fit) * spare_size(observation, fit)
+
+
 def spare_size(observation: Observation, fit: Fit) -> int:
     """Return the dimensions of a measurement that the paths leave over."""
     return max(observation.instrument.sizes) - len(fit)
 
 
+def may_be_error(observation: Observation, fit: Fit) -> bool:
+    """Return whether some path is weak enough to be the array's error."""
+    return bool(fit.removal.min() < _BEYOND_ERROR * observation.energy)
+
+
 def is_real(observation: Observation, fewer: Fit, fit: Fit, false_alarm: float) -> bool:
-    """Return whether the path that ``fit`` has more than ``fewer`` is beyond model error."""
+    """Return whether the paths that ``fit`` has more than ``fewer`` are beyond model error."""
     noise, spare = observation.noise(fit), spare_size(observation, fit)
-    floor = noise * observation.count
+    added, half = len(fit) - len(fewer), observation.axes / 2
+    floor = added * noise * observation.count
     excess = fewer.residual_energy - fit.residual_energy - floor
     if excess < _ROUNDING * observation.energy:
         return False
     # With so few dimensions left, unequal noise cannot be told from a path near the noise.
     if spare < _FEW_SPARE and len(fit) > 1 and excess < 2 * floor:
         return False
-    if excess > _BEYOND_ERROR * observation.energy:
+    if excess > added * _BEYOND_ERROR * observation.energy:
         return True
-    sources = _independent_sources(observation, fit)
-    if spare == 1:
-        return sources == len(fit)
-    # The error is one unknown vector for each independent source, and the fit has absorbed some.
-    values = max(sources, 1) * min(
-        sum(observation.instrument.sizes) - len(fit), _span(observation, fit)
-    )
-    left = values - (len(fit) - 1) * observation.axes / 2
-    if left <= observation.axes / 2:
+    sources = max(_independent_sources(observation, fit), 1)
+    size = min(observation.instrument.matrix.shape)
+    if sources == len(fit) and spare == 1:
+        return True
+    if 2 * len(fit) >= size + sources:  # so many coherent paths can mimic any response
         return False
+
+    # The error is one unknown vector for each independent source, which the paths eat into.
+    def left(paths: int) -> float:
+        return sources * (size - paths) - (paths - 1) * half
+
     level = ripple(observation, fit)
-    height = 1 + excess / max(level * values / (left - observation.axes / 2), noise)
     rate = false_alarm / 10 if level else false_alarm
-    needed = least_share(rate, 1.0, left, observation.instrument.extent, observation.axes)
-    return height / (height + left) > needed
-
-
-def _span(observation: Observation, fit: Fit) -> int:
-    return max(observation.instrument.aperture.array.size - len(fit), 1)
+    level *= sources * (size - len(fit)) / max(left(len(fit)) - half, half)
+    height = added + excess / max(level, noise)
+    kept = math.prod(
+        1 - least_share(rate, 1.0, left(paths), observation.instrument.extent, observation.axes)
+        for paths in range(len(fewer) + 1, len(fit) + 1)
+    )
+    return height / (height + left(len(fit))) > 1 - kept
 
 
 def _independent_sources(observation: Observation, fit: Fit) -> int:

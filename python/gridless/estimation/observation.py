@@ -87,11 +87,11 @@ class Observation:
         """Return the noise power that the fit leaves, in units of ``power``."""
         return fit.residual_energy / max(self.likelihood.freedom(len(fit)), 0.5)
 
-    def least_share(self, paths: int, false_alarm: float) -> float:
+    def least_share(self, paths: int, false_alarm: float, searched: bool = True) -> float:
         """Return the share of the residual that the last of ``paths`` must explain to count."""
         left = self.likelihood.freedom(paths) + self.axes / 2
         taken = self.likelihood.freedom(paths - 1) - left
-        return least_share(false_alarm, taken, left, self.instrument.extent, self.axes)
+        return least_share(false_alarm, taken, left, self.instrument.extent * searched, self.axes)
 
 
 def _factor(whitener: np.ndarray, group: Group) -> np.ndarray:

@@ -1,11 +1,13 @@
 """From an observation to its fitted paths."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from gridless.estimation import model_error, twins
+from gridless.estimation.beam_search import widen
 from gridless.estimation.convex_start import convex_atoms
 from gridless.estimation.observation import Fit, Observation
 from gridless.estimation.search import Search
@@ -14,6 +16,9 @@ from gridless.estimation.sector import Sector
 _MISSED_SHARE = 0.05  # of what the paths explain: one more path this strong spoils the fit
 _MISFIT_SHARE = 0.25  # the same for a residual that is no path but no noise either
 _FEW_MEASUREMENTS = 8
+_TRAPPED_SHARE = 0.01  # of all the energy: a misfit that is worth a wide search
+_CROWDED_ROWS = 48  # with more, sidelobes are too low to trap the search
+_SPLIT_CHANCE = 0.2
 
 
 class Finding(NamedTuple):
@@ -72,6 +77,9 @@ class PathFinder:
                 # LRSCR takes the gains to be uncorrelated, and Dynamic-ANM does not.
                 self._restart(search, "dynamic-anm", self.solver)
             search.settle(thorough=True)
+            if self._may_be_trapped(search):
+                widen(search, self.paths or max(observation.instrument.sizes) // 3)
+                search.settle(thorough=True)
         return search
 
     def _restart(self, search: Search, method: str, solver: str) -> None:
@@ -90,16 +98,51 @@ class PathFinder:
             or model_error.ripple(observation, search.best) > 0
         )
 
+    @staticmethod
+    def _may_be_trapped(search: Search) -> bool:
+        """Return whether the paths are many for the rows, with a residual that could hide more."""
+        observation, best = search.observation, search.best
+        rows = len(observation.data)
+        if rows > _CROWDED_ROWS:
+            return False
+        if observation.count < 3:
+            return 6 * len(best) > rows or not len(best)
+        return (
+            model_error.misfit(observation, best) > _TRAPPED_SHARE * observation.energy
+            or 3 * len(best) > rows
+        )
+
+    def _likeliest(self, search: Search) -> Fit:
+        """Return the best fit, unless its last path is a peak of the noise.
+
+        The user's number of paths stands. But the highest noise peak on the whole circle
+        outscores a path that hides beside another, so such a pair needs only local evidence.
+        """
+        observation, best = search.observation, search.best
+        if self.paths is None or len(best) < search.least + 2 or search.is_path(len(best)):
+            return best
+        fewer = search.fit_of(len(best) - 1)
+        if search.score(best) < search.score(fewer):
+            return best
+        split = search.split(fewer)
+        share = -math.expm1(split.merit - fewer.merit)
+        return (
+            split
+            if share > observation.least_share(len(best), _SPLIT_CHANCE, searched=False)
+            else best
+        )
+
     def _finish(self, search: Search, choose_twins: bool = True) -> Finding:
         observation, best = search.observation, search.best
         explained = observation.energy - observation.noise(best) * observation.energy
-        misfit = model_error.ripple(observation, best) * model_error.spare_size(observation, best)
+        misfit = model_error.misfit(observation, best)
         poor = misfit > _MISFIT_SHARE * (explained if len(best) else observation.energy)
         if self.paths is not None and not poor and search.is_path(len(best) + 1):
             missed = best.residual_energy - search.fit_of(len(best) + 1).residual_energy
             poor = missed > max(
                 _MISSED_SHARE * explained, 4 * observation.noise(best) * observation.count
             )
+        best = self._likeliest(search)
         fit, ambiguous = search.refit(best.directions, best.residual_energy, 1e-5), False
         if choose_twins:
             fit, ambiguous = twins.resolve(observation, fit, self.sector)

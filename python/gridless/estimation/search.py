@@ -31,7 +31,8 @@ class Search:
         self.observation, self._paths, self._false_alarm = observation, paths, false_alarm
         self._sector = sector
         self._base = np.empty((0, observation.axes)) if outside is None else outside
-        self._most = min(observation.most_paths(), MAX_AUTO_PATHS if paths is None else paths + 3)
+        self.least = len(self._base)
+        self.most = min(observation.most_paths(), MAX_AUTO_PATHS if paths is None else paths + 3)
         self._fits: dict[int, Fit] = {}
         self._done: set[tuple[str, int]] = set()
         self._penalties = [0.0]
@@ -55,12 +56,12 @@ class Search:
         limits = None
         if self._sector is not None:
             limits = self._sector.limits(start[:, 0])
-            limits[: len(self._base)] = start[: len(self._base), :1] + [-0.1, 0.1]
+            limits[: self.least] = start[: self.least, :1] + [-0.1, 0.1]
         return self.observation.fit(start, expected_residual, limits, tolerance)
 
     def offer(self, start: np.ndarray, expected_residual: float) -> bool:
         """Fit from ``start``, and return whether that beat the best of its number of paths."""
-        fit = self.refit(start[: self._most], expected_residual)
+        fit = self.refit(start[: self.most], expected_residual)
         known = self._fits.get(len(fit))
         if known is not None and fit.merit > known.merit - 0.2 / self.observation.energy:
             return False
@@ -73,7 +74,7 @@ class Search:
         best = self.best
         if self._sector is not None:
             directions = directions[self._sector.contains(directions[:, 0])]
-        start = np.vstack([self._base, directions])[: self._most]
+        start = np.vstack([self._base, directions])[: self.most]
         if self.offer(start, best.residual_energy):
             for count in range(len(start), len(best) + 1, -1):
                 self._move("shrink", count)
@@ -86,11 +87,14 @@ class Search:
 
     def is_path(self, count: int) -> bool:
         """Return whether the best fit of ``count`` paths has one that the best of fewer lacks."""
-        self._move("grow", count - 1) if count not in self._fits else None
         if count not in self._fits:
-            return False
-        self._move("shrink", count) if count - 1 not in self._fits else None
-        fewer, fit = self._fits[count - 1], self._fits[count]
+            self._move("grow", count - 1)
+        if count - 1 not in self._fits:
+            self._move("shrink", count)
+        return {count - 1, count} <= self._fits.keys() and self._improves(count - 1, count)
+
+    def _improves(self, below: int, count: int) -> bool:
+        fewer, fit = self._fits[below], self._fits[count]
         key = fewer.merit, fit.merit
         if key not in self._verdicts:
             self._verdicts[key] = self.score(fit) < self.score(fewer) and model_error.is_real(
@@ -109,14 +113,27 @@ class Search:
         return len(min(self._fits.values(), key=self.score))
 
     def _count(self) -> int:
-        count = self._against_noise()
-        while self._paths is None and count > len(self._base) and not self.is_path(count):
+        top = self._against_noise()
+        return top if self._paths is not None else self._supported(top)
+
+    def _supported(self, count: int) -> int:
+        """Return the most paths, up to ``count``, that stand out of the array's own error.
+
+        Paths can hide each other, so a step that fails does not end the count. But then the
+        steps up to the next that passes must also pass together.
+        """
+        while count > self.least and not self.is_path(count):
             count -= 1
-        return count
+        if count - 1 not in self._fits or not model_error.may_be_error(
+            self.observation, self._fits[count]
+        ):
+            return count
+        below = self._supported(count - 1)
+        return count if below == count - 1 or self._improves(below, count) else below
 
     def _moves(self, thorough: bool) -> list[tuple[str, int]]:
         top = self._against_noise()
-        if ("grow", top) not in self._done and top < self._most:
+        if ("grow", top) not in self._done and top < self.most:
             return [("grow", top)]
         count = self._count()
         moves = [("shrink", count + 1), ("shrink", count), ("grow", count - 1), ("grow", count)]
@@ -131,9 +148,9 @@ class Search:
         if fit is None or (move, count) in self._done:
             return False
         self._done.add((move, count))
-        if move == "grow" and count < self._most:
+        if move == "grow" and count < self.most:
             self._grow(fit, 1)
-        elif move == "shrink" and count > len(self._base):
+        elif move == "shrink" and count > self.least:
             for path in self._dispensable(fit):
                 rest = np.delete(fit.directions, path, axis=0)
                 self.offer(rest, fit.residual_energy + fit.removal[path])
@@ -141,20 +158,36 @@ class Search:
             self._shake(fit)
         return True
 
-    def _grow(self, fit: Fit, tries: int, skip: int = 0) -> None:
+    def additions(self, fit: Fit, count: int) -> list[tuple[np.ndarray, float]]:
+        """Return starts with one more path at the scan's peaks, and the residual to expect."""
         falls = self.observation.scan(fit).falls
         instrument = self.observation.instrument
         grid = instrument.aperture.grid
-        if self._sector is not None:
+        if self._sector is not None:  # one narrower than the grid's step takes any peak to its edge
             falls = falls * (1e-9 + self._sector.contains(grid[:, 0]))
-        peaks = instrument.dictionary.grid_peaks(falls, tries) if len(falls) else grid
+        peaks = instrument.dictionary.grid_peaks(falls, count)
         expected = max(fit.residual_energy - falls.max(), 0.01 * fit.residual_energy)
-        for peak in (peaks if len(peaks) else grid[:1])[skip:]:
-            self.offer(np.vstack([fit.directions, peak]), expected)
+        return [
+            (np.vstack([fit.directions, p]), expected) for p in (peaks if len(peaks) else grid[:1])
+        ]
+
+    def split(self, fit: Fit) -> Fit:
+        """Return the best fit in which one of these paths has become two close ones."""
+        apart = 0.3 / self.observation.instrument.aperture.reach
+        fits = []
+        for path in range(self.least, len(fit)):
+            start = np.vstack([fit.directions, fit.directions[path]])
+            start[[path, -1], 0] += [-apart, apart]
+            fits.append(self.refit(start, fit.residual_energy))
+        return min(fits, key=lambda split: split.merit)
+
+    def _grow(self, fit: Fit, tries: int) -> None:
+        for start, expected in self.additions(fit, tries):
+            self.offer(start, expected)
 
     def _dispensable(self, fit: Fit) -> set[int]:
         """Return the path that explains least, and the one that a neighbour could best replace."""
-        first = len(self._base)
+        first = self.least
         removal, overlap = fit.removal[first:], fit.overlap[first:]
         crowded = np.where(overlap > 2, removal, np.inf)
         return {first + int(removal.argmin())} | (
@@ -163,7 +196,7 @@ class Search:
 
     def _shake(self, fit: Fit) -> None:
         """Take each path away in turn, and try it at the next best peaks."""
-        for path in range(len(self._base), len(fit)):
+        for path in range(self.least, len(fit)):
             rest = np.delete(fit.directions, path, axis=0)
             self._grow(self.refit(rest, fit.residual_energy + fit.removal[path]), 3)
             if self._fits[len(fit)] is not fit:

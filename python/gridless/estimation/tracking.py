@@ -93,7 +93,7 @@ class Tracker:
         return {int(c): int(r) for r, c in zip(rows, columns, strict=True) if costs[r, c] < 1}
 
     def _update(self, track: _Track, position: np.ndarray, path: Path, blended: bool) -> None:
-        """Move the track towards the path, as a least-squares line through its last windows would."""
+        """Move the track towards the path, as a line fitted to its last windows would."""
         gap, track.missed = track.missed, 0
         if blended:
             return
