@@ -43,6 +43,13 @@ def test_unseen_blocks_are_a_fault_until_registered(tmp_path):
     assert "all the blocks" in diagnosis.grc_blocks().seen
 
 
+def test_blocks_that_grc_finds_are_not_registered_twice(tmp_path, monkeypatch):
+    assert diagnosis.register_blocks() and list(tmp_path.rglob("*.yml"))
+    monkeypatch.setenv("GRC_BLOCKS_PATH", str(diagnosis.block_folder()))
+    assert not diagnosis.register_blocks() and not list(tmp_path.rglob("*.yml"))
+    assert not diagnosis.grc_blocks().fix
+
+
 def test_blocks_of_another_copy_are_a_fault(tmp_path, monkeypatch):
     shutil.copytree(diagnosis.block_folder(), tmp_path / "old")
     monkeypatch.setenv("GRC_BLOCKS_PATH", str(tmp_path / "old"))

@@ -196,15 +196,17 @@ def block_folder() -> Path | None:
 
 
 def register_blocks() -> Path | None:
-    """Link the definitions into the user's own GRC folder, and return where the links are."""
+    """Link the definitions into the user's own GRC folder, if GRC needs that, and say where."""
     (folders, _), ours = _ask(sys.executable, _ASK_GRC), block_folder()
     if not folders or ours is None:
         return None
     # A link for each file, because GRC does not follow a link to a folder.
     links = Path(folders[0]) / "gridless"
-    links.mkdir(parents=True, exist_ok=True)
     for name in _linked(links):
         (links / name).unlink()
+    if ours in [Path(folder).resolve() for folder in folders[1]]:
+        return None
+    links.mkdir(parents=True, exist_ok=True)
     for name, definition in _definitions(ours).items():
         (links / name).symlink_to(definition)
     return links
