@@ -124,6 +124,7 @@ def calibrate_and_listen(top):
     with running(top):
         top.calibrate.onBtnClicked(True)
         assert reports.wait_for(bool)["status"] == "ok"
+        angles.wait_for(near([90]))
         top.usrp.splitter = False
         later = top.usrp.nitems_written(0) + 2 * OVERFLOW_EVERY
         message = angles.wait_for(lambda message: message["offset"] > later)

@@ -1,0 +1,199 @@
+"""The stream blocks' rates in running flowgraphs, and the latency from sample to angle.
+
+Streams come from GNU Radio's own file source, repeating a scene, with no buffer settings.
+"""
+
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks, gr, gridless
+from scipy.linalg.blas import cherk
+from threadpoolctl import threadpool_limits
+
+from benchmarks.radio import Listener, Radio
+from benchmarks.speed.row import Row
+from gridless.blocks.messages import estimate_message
+from gridless.blocks.pmts import symbol
+from gridless.model import reference
+
+WINDOW = 4096
+RADIO_WINDOW = 65536
+_SETTLE_S, _MEASURE_S = 0.08, 0.2
+_LATENCY_WINDOWS, _LATENCY_RATE = 25, 2000.0
+
+
+class Scene:
+    """A reference scene, as arrays and as files."""
+
+    def __init__(self, seed: int, folder: Path) -> None:
+        rng = np.random.default_rng(seed)
+        self.array = reference.reference_array(rng)
+        self.azimuth_deg = reference.random_azimuths(rng)
+        self.fixed, self.changing = (
+            gridless.Combiner.phase_shifters(reference.CHAINS, self.array.size, count=p, seed=rng)
+            for p in (1, reference.SNAPSHOTS)
+        )
+        channel = gridless.Channel(self.array, self.azimuth_deg, seed=rng)
+        self.antennas = channel.draw(2 * WINDOW).samples.astype(np.complex64)
+        self.chains = self.fixed.apply(self.antennas)
+        self.line = gridless.Array.line(4, 2.4e9)
+        channel = gridless.Channel(self.line, rng.uniform(30, 150, 1), seed=rng)
+        self.radio = channel.draw(RADIO_WINDOW).samples.astype(np.complex64)
+        self._folder = folder
+
+    def source(self, name: str, samples: np.ndarray) -> Any:
+        """Return a source that repeats the samples."""
+        samples.tofile(self._folder / name)
+        return blocks.file_source(samples[0].nbytes, str(self._folder / name), True)
+
+
+def flow_rate(top: Any, source: Any) -> float:
+    """Return the snapshots a second that leave the source, once the buffers have filled."""
+    top.start()
+    marks = []
+    for seconds in (_SETTLE_S, _MEASURE_S):
+        time.sleep(seconds)
+        marks.append((source.nitems_written(0), time.perf_counter()))
+    top.stop()
+    top.wait()
+    (before, start), (after, end) = marks
+    return (after - before) / (end - start)
+
+
+def bare_rate(step: Callable[[], Any], snapshots: int) -> float:
+    """Return the snapshots a second of a NumPy call repeated on the same data."""
+    start, calls = time.perf_counter(), 0
+    while (elapsed := time.perf_counter() - start) < _MEASURE_S / 4:
+        step()
+        calls += 1
+    return calls * snapshots / elapsed
+
+
+def product_rate(samples: np.ndarray, matrix: np.ndarray) -> float:
+    weights = np.ascontiguousarray(matrix.T, np.complex64)
+    rows, out = samples[:WINDOW], np.empty((WINDOW, len(matrix)), np.complex64)
+    return bare_rate(lambda: np.matmul(rows, weights, out=out), WINDOW)
+
+
+def combiner_rate(scene: Scene, combiner: Any) -> float:
+    top, source = gr.top_block(), scene.source("antennas", scene.antennas)
+    top.connect(source, gridless.hybrid_combiner(combiner), blocks.null_sink(8 * combiner.chains))
+    return flow_rate(top, source)
+
+
+def stock_rate(scene: Scene) -> float:
+    """It takes 64 streams, so it gets the cheapest source there is."""
+    top, source, sink = gr.top_block(), blocks.null_source(8), blocks.null_sink(8)
+    product = blocks.multiply_matrix_cc(scene.fixed.matrices[0].tolist(), gr.TPP_DONT)
+    for port in range(scene.fixed.antennas):
+        top.connect((source, port), (product, port))
+    for port in range(scene.fixed.chains):
+        top.connect((product, port), (sink, port))
+    return flow_rate(top, source)
+
+
+def sink_rate(scene: Scene) -> float:
+    top, source = gr.top_block(), scene.source("chains", scene.chains)
+    sink = gridless.covariance_sink(scene.fixed, WINDOW)
+    top.connect(source, sink)
+    return flow_rate(top, source)
+
+
+def gain_rate(scene: Scene) -> float:
+    top, source = gr.top_block(), scene.source("chains", scene.chains)
+    gains = gridless.path_gain(scene.array, scene.fixed)
+    paths = tuple(gridless.Path(azimuth, 0.0, 1.0) for azimuth in scene.azimuth_deg)
+    gains.insert_tail(symbol("angles"), estimate_message(gridless.Estimate(0, 1, "ok", 0.1, paths)))
+    top.connect(source, gains, blocks.null_sink(8 * len(paths)))
+    return flow_rate(top, source)
+
+
+def receiver_rate(scene: Scene) -> tuple[float, int]:
+    """Return the rate with gains out, and how many windows went missing."""
+    top, source = gr.top_block(), scene.source("antennas", scene.antennas)
+    receiver, ends = gridless.receiver(scene.array, scene.fixed, WINDOW, outputs="gains"), []
+    top.connect(source, receiver, blocks.null_sink(32))
+    listener = Listener(lambda estimate, _: ends.append(estimate.offset + estimate.snapshots))
+    top.msg_connect(receiver, "angles", listener, "angles")
+    rate = flow_rate(top, source)
+    return rate, max(ends, default=0) // WINDOW - len(ends)
+
+
+def streams_rate(scene: Scene, received: bool) -> float:
+    top = gr.top_block()
+    sources = [scene.source(f"rx{n}", column) for n, column in enumerate(scene.radio.T)]
+    receiver = (
+        gridless.receiver(scene.line, None, RADIO_WINDOW, ports="streams") if received else None
+    )
+    for port, source in enumerate(sources):
+        top.connect(source, (receiver, port) if received else blocks.null_sink(8))
+    return flow_rate(top, sources[0])
+
+
+def latencies(scene: Scene) -> list[float]:
+    """Return the seconds from each window's last sample leaving the radio to its angles."""
+    top, length, found = gr.top_block(), reference.SNAPSHOTS, []
+    radio = Radio(scene.antennas, _LATENCY_RATE, length, limit=(_LATENCY_WINDOWS + 5) * length)
+    receiver = gridless.receiver(scene.array, scene.fixed, length, live=True)
+
+    def note(estimate: Any, _: Any) -> None:
+        found.append(time.perf_counter() - radio.sent_at[estimate.offset + estimate.snapshots])
+
+    top.connect(radio, receiver)
+    top.msg_connect(receiver, "angles", Listener(note), "angles")
+    top.run()
+    return found[5:]
+
+
+def measure(scene: Scene) -> dict[str, float]:
+    steering = scene.fixed.matrices[0] @ scene.array.steering(scene.azimuth_deg)
+    whole, dropped = receiver_rate(scene)
+    return {
+        "matmul": product_rate(scene.antennas, scene.fixed.matrices[0]),
+        "fixed": combiner_rate(scene, scene.fixed),
+        "changing": combiner_rate(scene, scene.changing),
+        "stock": stock_rate(scene),
+        "cherk": bare_rate(lambda: cherk(1.0, scene.chains[:WINDOW].T), WINDOW),
+        "sink": sink_rate(scene),
+        "gain matmul": product_rate(scene.chains, np.linalg.pinv(steering)),
+        "gain": gain_rate(scene),
+        "whole": whole,
+        "dropped": dropped,
+        "streams": streams_rate(scene, True),
+        "null": streams_rate(scene, False),
+    }
+
+
+def rows(scenes: int) -> Iterator[Row]:
+    rates, waits = defaultdict(list), []
+    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
+        for seed in range(scenes):
+            scene = Scene(seed, Path(folder))
+            waits += latencies(scene)
+            for name, value in measure(scene).items():
+                rates[name].append(value)
+
+    def row(what: str, ours: str, peer: str, peer_name: str, target: float) -> Row:
+        mine, theirs = (float(np.median(rates[name])) / 1e6 for name in (ours, peer))
+        result, goal = (f"{r:.1f}×" if target > 1 else f"{r:.0%}" for r in (mine / theirs, target))
+        cells = f"{mine:.1f} MS/s", f"{peer_name}: {theirs:.1f} MS/s", result, f"≥ {goal}"
+        return Row(what, *cells, mine >= target * theirs)
+
+    yield row("Hybrid Combiner, 64 → 16", "fixed", "matmul", "bare matmul", 0.7)
+    yield row("Hybrid Combiner, 64 → 16", "fixed", "stock", "multiply_matrix_cc", 3)
+    yield row("Hybrid Combiner, W changing every snapshot", "changing", "fixed", "fixed W", 0.4)
+    yield row(f"Covariance Sink, T = {WINDOW}", "sink", "cherk", "bare cherk", 0.6)
+    yield row("Path Gain, with standing angles", "gain", "gain matmul", "bare matmul", 0.6)
+    dropped = int(sum(rates["dropped"]))
+    whole = row(f"Whole receiver with gains, T = {WINDOW}", "whole", "fixed", "combiner alone", 0.6)
+    yield whole._replace(result=f"{whole.result}, {dropped} dropped", met=whole.met and not dropped)
+    what = f"Whole receiver from 4 separate streams, T = {RADIO_WINDOW}"
+    yield row(what, "streams", "null", "into null sinks", 0.4)
+    median, worst = 1e3 * np.percentile(waits, [50, 99])
+    result = f"99th percentile {worst:.1f} ms"
+    yield Row("Latency, last sample to angles", f"median {median:.1f} ms", "", result, "", None)
