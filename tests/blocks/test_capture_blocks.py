@@ -115,6 +115,17 @@ def test_untimed_captures_are_kept_apart(tmp_path, rate):
     assert [(start, count) for start, count, _, _ in found] == [(0, 50), (50, 50)]
 
 
+@pytest.mark.parametrize("lost", [0, 7])
+def test_a_users_schedule_stays_in_step_across_untimed_captures(tmp_path, lost):
+    combiner = Combiner(gaussian((5, 3, 6)))
+    weights = combiner.matrices[np.r_[0:52, 52 + lost : 100 + lost] % 5]
+    samples = np.einsum("tmn,tn->tm", weights, wave(100, 100)).astype(np.complex64)
+    second = {"core_sample_start": 52} | ({"core_global_index": 52 + lost} if lost else {})
+    meta = write_sigmf(tmp_path / "a", samples, [{}, second], core_sample_rate=1e6)
+    found = angles(gr.top_block(), gridless.capture_source(meta, 3), combiner)
+    assert [row[3][0] for row in found] == pytest.approx([100, 100], abs=1)
+
+
 @pytest.mark.parametrize("hardware", [False, True])
 def test_a_recording_replays_to_the_same_angles_with_no_option(tmp_path, hardware):
     combiner = Combiner(gaussian((5, 3, 6)), dwell=2)
@@ -155,6 +166,18 @@ def test_a_closed_loop_replays_to_the_same_angles(tmp_path):
     lines = run("estimate", tmp_path / "a", "--json").lines
     assert [line.get("matched", False) for line in lines] == [False, True, True] * 2
     assert summary(lines) == summary(pmt.to_python(store.get_message(n)) for n in range(6))
+
+
+def test_a_second_run_plays_again_and_is_recorded_after_the_first(tmp_path):
+    np.save(tmp_path / "in.npy", samples := wave(10, 30))
+    top = gr.top_block()
+    source = gridless.capture_source(tmp_path / "in.npy", 6)
+    top.connect(source, sink := gridless.capture_sink(tmp_path / "out", ARRAY))
+    top.run()
+    top.run()
+    (capture,) = open_captures([tmp_path / "out"])
+    assert ([segment.start for segment in capture.segments], sink.error) == ([0, 30], None)
+    np.testing.assert_array_equal(everything(capture), np.tile(samples, (2, 1)))
 
 
 def test_many_gaps_are_all_recorded(tmp_path):

@@ -244,6 +244,7 @@ def test_bad_options_exit_2_with_the_cause_and_write_nothing(scene, tmp_path, op
     ("values", "cause"),
     [
         (np.ones((50, 6)), "real-valued"),
+        (gaussian((50, 6)).real + 0j, "real-valued"),
         (np.ones((50, 5), complex), "5 channels but the array 6"),
         (np.ones((0, 6), complex), "shape"),
         (np.ones((2, 50, 6), complex), "shape"),
@@ -265,6 +266,13 @@ def test_a_npy_capture_loads_nothing_that_it_does_not_need(scene):
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
     assert json.loads(done.stdout)["paths"][0]["azimuth_deg"] == pytest.approx(230, abs=0.5)
+
+
+def test_files_are_finished_after_the_reader_has_left(scene, tmp_path):
+    command = [sys.executable, "-m", "gridless", *map(str, scene), "--snapshots", "10"]
+    with subprocess.Popen([*command, "--out", "r.jsonl"], stdout=subprocess.PIPE) as child:
+        child.stdout.close()
+    assert (child.returncode, len((tmp_path / "r.jsonl").read_text().splitlines())) == (0, 5)
 
 
 def test_a_terminal_gets_a_progress_bar(scene, monkeypatch):

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from capture_files import FREQUENCY, POSITIONS, gaussian, response
-from gridless import Array, Calibration, Combiner, InputError
+from capture_files import FREQUENCY, POSITIONS, gaussian, response, wave
+from gridless import Array, Calibration, Combiner, Estimator, InputError, Window
 
 ARRAY = Array(POSITIONS, FREQUENCY)
 
@@ -124,3 +124,15 @@ def test_a_schedule_out_of_step_is_refused():
     samples = combiner.apply(gaussian((4096, 1)) * response(70), position=5)
     with pytest.raises(InputError, match="do not fit"):
         Calibration.measure(samples, ARRAY, combiner, azimuth_deg=70)
+
+
+def test_calibrated_bearings_are_within_1_3_times_a_perfect_arrays_error():
+    estimator, squares = Estimator(ARRAY, paths=1), np.zeros(2)
+    for seed in range(40):
+        gains, azimuth = errors(6, seed), 5 + 8.5 * seed
+        reference = gaussian((2048, 1), seed) + 0.1 * gaussian((2048, 6), seed + 100)
+        perfect = wave(azimuth, 100, seed, noise=0.1)
+        corrected = Calibration.measure(reference * gains).apply(perfect * gains)
+        found = [estimator.estimate(Window.from_samples(x)).paths[0] for x in (perfect, corrected)]
+        squares += [(path.azimuth_deg - azimuth) ** 2 for path in found]
+    assert squares[1] <= 1.3**2 * squares[0]

@@ -54,6 +54,7 @@ REFUSED = {
     "x,y\n0.06,0\nnan,0.1\n": "line 3, column 1",
     "x,y\n0.06,0\nnan,nan\n": "line 3, column 1",
     "x,y\n0.06,0\n__import__('os'),0\n": "not a finite number",
+    "x,y\n0.06,0\n#DIV/0!,0.1\n0,0.1\n": "line 3, column 1",
     "x,x,y\n0,0,0\n0.1,0.1,0\n": "mean the same",
     "lat,lon\n52.1,4.3\n52.2,4.3\n": "no column is known",
     "x,y\n60,0\n0,125\n": "check the units",

@@ -166,6 +166,7 @@ def test_the_sigmf_logo_is_refused_as_real_valued(datasets):
         opened(datasets / "sigmf-logo" / "sigmf_logo.sigmf-meta", channels=2)
 
 
+@pytest.mark.filterwarnings("ignore:.*read as 3 snapshots")
 @pytest.mark.parametrize("order", ["C", "F"])
 @pytest.mark.parametrize("transposed", [False, True])
 @pytest.mark.parametrize("count", [1, 3, 50])

@@ -50,8 +50,8 @@ class calibrator(Block):
         live: bool = False,
     ) -> None:
         self._array = checked_array(array)
-        self._timeline = Timeline(checked_combiner(combiner, array))
-        self._chains = self._timeline.schedule.combiner.chains
+        self._combiner = checked_combiner(combiner, array)
+        self._chains = self._combiner.chains
         self._snapshots = whole_number("snapshots", snapshots, MIN_SNAPSHOTS, _MAX_SNAPSHOTS)
         self._block_length = whole_number("block_length", block_length)
         self._elevation_deg = finite_number("elevation_deg", elevation_deg)
@@ -62,11 +62,9 @@ class calibrator(Block):
             _check_replaceable(self._path)
         self.set_azimuth_deg(azimuth_deg)
         self.set_calibration(calibration)
-        self._applied: Calibration | None = None
-        self._asked = bool(at_start)
-        self._reference: list[np.ndarray] | None = None  # the samples so far, while measuring
+        self._at_start, self._asked = bool(at_start), False
         self._solving: Future[Calibration] | None = None
-        self._ahead = np.empty((0, self._chains), np.complex64)  # read, for the late channels
+        self.reset()
         streams = signature(ports, self._chains)
         Block.__init__(self, "calibrator", streams, streams)
         self.add_input("calibrate", lambda message: self.calibrate())
@@ -92,8 +90,14 @@ class calibrator(Block):
                 f"calibration must be a gridless.Calibration (in GRC, the id of a Calibration File "
                 f"block) or None, not {type(calibration).__name__}"
             )
-        combiner = self._timeline.schedule.combiner
-        self._wanted = None if calibration is None else fitted(calibration, combiner)
+        self._wanted = None if calibration is None else fitted(calibration, self._combiner)
+
+    def reset(self) -> None:
+        self._timeline = Timeline(self._combiner)
+        self._applied: Calibration | None = None
+        self._asked |= self._at_start
+        self._reference: list[np.ndarray] | None = None  # the samples so far, while measuring
+        self._ahead = np.empty((0, self._chains), np.complex64)  # read, for the late channels
 
     def end(self) -> None:
         if self._solving is not None:
@@ -133,15 +137,17 @@ class calibrator(Block):
             self._reference.clear()
         timeline.follow(mark)
         passed = [tag for tag in found if tag.offset < offset + count]
-        tags.copy_tags(self, (tag for tag in passed if not pmt.eq(tag.key, symbol("schedule"))))
+        ours = symbol("schedule"), symbol("correction")
+        tags.copy_tags(self, (t for t in passed if not any(pmt.eq(t.key, key) for key in ours)))
         changed, earlier = wanted is not self._applied, self._applied
         if changed:
             self._applied, start = wanted, self.nitems_written(0)
-            gains = np.ones(self._chains, complex) if wanted is None else wanted.gains
-            tags.write_mark(self, Mark(start, correction=1 / gains))
+            self._tag_correction(start)
             elements = any(c and c.element_gains is not None for c in (wanted, earlier))
             if elements and timeline.aligned and not (mark.schedule and start == offset):
                 self._tag_schedule(start)
+        if mark.correction is not None:
+            self._tag_correction(offset)
         if mark.schedule is not None:
             self._tag_schedule(offset)
         if wanted is not None and (changed or before != timeline.frequency_hz):
@@ -150,6 +156,12 @@ class calibrator(Block):
                 self.warn(reason)
                 self._report(offset, "stale", wanted)
         return count
+
+    def _tag_correction(self, offset: int) -> None:
+        upstream = self._timeline.correction
+        factors = np.ones(self._chains, complex) if upstream is None else upstream
+        gains = 1.0 if self._applied is None else self._applied.gains
+        tags.write_mark(self, Mark(offset, correction=factors / gains))
 
     def _tag_schedule(self, offset: int) -> None:
         """Tell the blocks downstream the weights with the elements' errors in them."""

@@ -38,11 +38,12 @@ class capture_sink(Block):
         converter_hz: float = 0.0,
         overwrite: bool = False,
     ) -> None:
-        self._timeline = Timeline(checked_combiner(combiner, checked_array(array)))
-        self._chains = self._timeline.schedule.combiner.chains
-        self._no_combiner = self._timeline.schedule.combiner if combiner is None else None
-        if sample_rate != 0:
-            self._timeline.sample_rate = positive_number("sample_rate", sample_rate)
+        self._combiner = checked_combiner(combiner, checked_array(array))
+        self._chains = self._combiner.chains
+        self._no_combiner = self._combiner if combiner is None else None
+        self._sample_rate = (
+            None if sample_rate == 0 else positive_number("sample_rate", sample_rate)
+        )
         self._converter_hz = finite_number("converter_hz", converter_hz)
         self._names = sigmf_names(os.path.expanduser(path))
         check_outputs(self._names, [])
@@ -58,7 +59,13 @@ class capture_sink(Block):
         )
         self._recorder = Recorder(self._names[0], description)
         self._written = 0
+        self.reset()
         Block.__init__(self, "capture_sink", signature(ports, self._chains))
+
+    def reset(self) -> None:
+        """Start a new segment of the same recording."""
+        self._timeline, self._fresh = Timeline(self._combiner), True
+        self._timeline.sample_rate = self._sample_rate
 
     def begin(self) -> None:
         sources = [b for b in process.blocks() if isinstance(b, capture_source) and not b.stopped]
@@ -73,7 +80,7 @@ class capture_sink(Block):
         marks = tags.marks_of(self, tags.read_tags(self, count), self._chains)
         for mark, rows in tags.pieces(marks, offset, count):
             mark = mark or Mark(offset)
-            new_segment = self._timeline.breaks(mark) or not self._written
+            new_segment, self._fresh = self._fresh or self._timeline.breaks(mark), False
             self._timeline.follow(mark)
             if new_segment:
                 self._recorder.begin_segment(

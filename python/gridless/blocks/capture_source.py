@@ -50,7 +50,12 @@ class capture_source(Block):
             )
         super().__init__("capture_source", out_sig=stream_ports.signature(ports, channels))
         self.files = tuple(map(os.path.abspath, self._capture.files))
+        first, last = self._capture.segments[0], self._capture.segments[-1]
+        self._untimed_gaps = not first.time and (last.position != last.start or not last.aligned)
         self._repeat = bool(repeat)
+        self.reset()
+
+    def reset(self) -> None:
         self._index = self._played = 0  # the segment, and how much of it has been played
 
     def end(self) -> None:
@@ -73,24 +78,20 @@ class capture_source(Block):
         return count
 
     def _mark(self, segment: Segment) -> Mark:
-        time, schedule = segment.time, None
+        offset = self.nitems_written(0)
+        mark = Mark(offset, segment.time, segment.sample_rate, segment.frequency_hz)
         if segment.combiner is not None and segment.aligned:
             frame = segment.frame_snapshots, segment.matched
-            schedule = Schedule(segment.combiner, segment.position, *frame)
-        if time is None and len(self._capture.segments) > 1 and not schedule:
-            time = self._made_up_time(segment)
-        return Mark(
-            self.nitems_written(0), time, segment.sample_rate, segment.frequency_hz, schedule
+            return mark._replace(schedule=Schedule(segment.combiner, segment.position, *frame))
+        if self._untimed_gaps:  # only a time tells of lost samples; a reset, of an unknown number
+            rate = segment.sample_rate if segment.aligned else None
+            mark = mark._replace(
+                time=RadioTime(0, 0.0).after(segment.position / rate if rate else 0)
+            )
+        # A correction, even of ones, keeps windows from spanning a joint that no other tag shows.
+        return (
+            mark._replace(correction=np.ones(self._capture.channels, complex)) if offset else mark
         )
-
-    def _made_up_time(self, segment: Segment) -> RadioTime:
-        """Return a time that shows the gap before a segment. A reset means an unknown length."""
-        last = self._capture.segments[max(self._index - 1, 0)]
-        known = segment.position > last.position + last.count
-        retuned = segment.frequency_hz != last.frequency_hz
-        if segment.sample_rate and (known or retuned):
-            return RadioTime(0, 0.0).after(segment.position / segment.sample_rate)
-        return RadioTime(0, 0.0)
 
 
 def _file_names(path: FileName | Sequence[FileName]) -> list[str]:

@@ -78,7 +78,8 @@ def run(arguments: argparse.Namespace) -> int:
     with ExitStack() as stack:
         progress = stack.enter_context(closing(Progress(sum(c.length for c in captures))))
         writers = [stack.enter_context(results_file(out, captures[0])) for out in arguments.out]
-        writers.append(Report(progress, arguments.json, [name for name in shown if shown[name]]))
+        saving = any([arguments.out, arguments.csi, arguments.plot])
+        writers.append(Report(progress, arguments.json, [n for n in shown if shown[n]], saving))
         if _in_parallel(arguments, replays):
             records = _parallel_records(arguments, replays, progress)
         else:

@@ -1,6 +1,7 @@
 """Results on the terminal: a table or JSON Lines, above a progress bar."""
 
 import math
+import os
 import sys
 from typing import Any, TextIO
 
@@ -29,7 +30,7 @@ class Progress:
         """Write a line to standard output without leaving the bar in it."""
         if self._bar is not None and _on_terminal(sys.stdout):
             self._bar.clear()
-        print(text)
+        print(text, flush=True)
 
     def close(self) -> None:
         if self._bar is not None:
@@ -39,9 +40,12 @@ class Progress:
 class Report:
     """Prints each window: its JSON line, or a row for each path under a heading."""
 
-    def __init__(self, progress: Progress, as_json: bool, extras: list[str]) -> None:
-        """``extras`` are the columns beyond azimuth: ``elevation``, ``departure`` or ``id``."""
-        self._print, self._as_json = progress.print, as_json
+    def __init__(self, progress: Progress, as_json: bool, extras: list[str], saving: bool) -> None:
+        """``extras`` are the columns beyond azimuth: ``elevation``, ``departure`` or ``id``.
+
+        While ``saving`` files, the work goes on after a reader such as ``head`` has left.
+        """
+        self._progress, self._as_json, self._saving = progress, as_json, saving
         self._angles = ["azimuth", *(name for name in extras if name != "id")]
         self._ids = "id" in extras
         self._capture: str | None = None
@@ -63,6 +67,14 @@ class Report:
         ]
         rows[0] = f"{window}{rows[0]}  {'; '.join([record['status'], *dead])}"
         self._print(f"\n{' ' * len(window)}".join(rows))
+
+    def _print(self, text: str) -> None:
+        try:
+            self._progress.print(text)
+        except BrokenPipeError:
+            if not self._saving:
+                raise
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
     def _heading(self, name: str) -> str:
         above = "\n" * (self._capture is not None) + f"{name}\n" * bool(name)

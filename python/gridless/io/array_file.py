@@ -87,7 +87,7 @@ def _of_recording(path: FileName) -> ArrayFile:
 def _read_yaml(path: FileName) -> ArrayFile:
     import yaml
 
-    text = read_text(path).expandtabs(2)
+    text = read_text(path).expandtabs(2).replace("\xa0", " ")
     try:  # this loader leaves every value as text, so 28e9 and 010 are read below as numbers
         document = yaml.load(text, yaml.BaseLoader)
     except (yaml.YAMLError, RecursionError) as error:

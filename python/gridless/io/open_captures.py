@@ -4,18 +4,23 @@ import os
 import re
 import warnings
 from collections.abc import Sequence
+from contextlib import closing
 from importlib import import_module
 from typing import Any
+
+import numpy as np
 
 from gridless.checks import InputError, one_of, whole_number
 from gridless.io.capture import Capture, side_by_side
 from gridless.io.gr_meta_capture import is_gr_meta, open_gr_meta
 from gridless.io.raw_capture import open_npy, open_raw
+from gridless.io.samples import real_valued
 from gridless.io.sigmf_fields import ARCHIVES, COLLECTION, DATA, META
 from gridless.io.text import input_file
 from gridless.model.array import MAX_ELEMENTS
 
 LAYOUTS = ("auto", "interleaved", "channel-first", "per-channel")
+_INSPECTED_SNAPSHOTS = 256
 
 
 def open_captures(
@@ -54,8 +59,7 @@ def open_captures(
         else:
             captures.append(open_npy(name, channels) if kind == "npy" else open_gr_meta(name))
     for capture in captures:
-        if not capture.segments or not capture.length:
-            raise InputError(f"{capture.name} holds no whole snapshot")
+        _check_samples(capture)
     return _grouped(_without_members(captures), channels, layout)
 
 
@@ -90,6 +94,18 @@ def _kind(path: str) -> str:
     if path.lower().endswith((".npz", ".csv", ".txt", ".json", ".wav", ".gz", ".zip", ".pkl")):
         raise InputError(f"{path} is not a capture: give SigMF, .npy, .mat or raw samples")
     return "gr_meta" if is_gr_meta(path) else "raw"
+
+
+def _check_samples(capture: Capture) -> None:
+    """Refuse an empty capture, and real values that were saved as complex ones."""
+    if not capture.segments or not capture.length:
+        raise InputError(f"{capture.name} holds no whole snapshot")
+    with closing(capture.samples) as samples:
+        first = samples.read(0, min(capture.length, _INSPECTED_SNAPSHOTS))
+    square = capture.length == capture.channels  # perhaps a covariance
+    varied = len(np.unique(first.real)) > max(len(first), 8)
+    if varied and not square and not first.imag.any():
+        raise real_valued(capture.name, "every imaginary part is 0")
 
 
 def _raw_layout(names: list[str], channels: int | None) -> str:

@@ -153,4 +153,9 @@ def time_axis(shape: tuple[int, ...], channels: int | None, name: str) -> tuple[
         shape = (1, channels) if shape[0] == channels else (shape[0], 1)
     if shape[1] == channels or (shape[0] != channels and shape[1] <= shape[0]):
         return 0, shape[0], shape[1]
+    if shape[0] > shape[1] > 1:
+        warnings.warn(
+            f"{name} has shape {shape} and is read as {shape[1]} snapshots of {shape[0]} channels",
+            stacklevel=2,
+        )
     return 1, shape[1], shape[0]

@@ -67,9 +67,9 @@ class Setup:
             check_fit(combiner, antennas)
         if combiner.chains != capture.channels:
             raise InputError(
-                f"{capture.name} has {capture.channels} channels but the combiner gives "
-                f"{combiner.chains}; --combiner is the (chains, antennas) matrix that the capture "
-                f"was taken through"
+                f"{capture.name} has {capture.length} snapshots of {capture.channels} channels but "
+                f"the combiner gives {combiner.chains}; --combiner is the (chains, antennas) "
+                f"matrix that the capture was taken through"
             )
         if self.combiner is None and (self.dwell or self.settling is not None):
             settling = combiner.settling if self.settling is None else self.settling

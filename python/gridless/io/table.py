@@ -16,7 +16,8 @@ from gridless.io.headings import Heading, heading
 from gridless.io.text import plain_number, read_text
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-_COMMENT = re.compile(r'\s*("?)(#+|%+|//|!)\s*')
+# A line that starts with a spreadsheet's error, such as #DIV/0!, is no comment.
+_COMMENT = re.compile(r'\s*("?)(?!#N/A|#[A-Z/0]+[!?])(#+|%+|//|!)\s*')
 _WORD = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?')
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _BROKEN_CELL = re.compile(r'(?<![^\n,;\t])"[^"\n]*\n[^"\n]*"(?![^\n,;\t])')
