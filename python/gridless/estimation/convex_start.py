@@ -36,10 +36,12 @@ def convex_atoms(
     noise, count = max(noise, _LEAST_NOISE), observation.count
     settings = convex.atom_settings(size)
     if rough_atoms is not None:
-        settings = core.AtomSettings(0.1, 2 * rough_atoms, rough_atoms)
+        settings = core.AtomSettings(0.1, rough_atoms, rough_atoms)
     lrscr = method != "dynamic-anm" and len(instrument.sizes) == 1
     if lrscr:
         data = data @ data.conj().T / count
+        if rough_atoms is not None:  # LRSCR has no term for the noise, so a start does without it
+            data, noise = data - noise * np.eye(len(data)), 0.0
         tau = lrscr_tau(noise, 1.0, count, instrument.response_energy, size)
     else:
         tau = dynamic_anm_tau(noise, count, instrument.response_energy, size)

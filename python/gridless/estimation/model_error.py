@@ -16,6 +16,7 @@ from gridless.estimation.significance import least_share
 _NOISE_RIPPLE = 2.5  # times its expected variance: what white noise may leave in a scan
 _BEYOND_ERROR = 0.1  # of all the energy: more than a usable array's error can explain
 _ROUNDING = 1e-7  # of all the energy: the precision of single-precision sums
+_RIVAL = 0.25  # of the strongest path
 _FEW_SPARE = 3
 
 
@@ -51,25 +52,32 @@ def is_real(observation: Observation, fewer: Fit, fit: Fit, false_alarm: float) 
     # With so few dimensions left, unequal noise cannot be told from a path near the noise.
     if spare < _FEW_SPARE and len(fit) > 1 and excess < 2 * floor:
         return False
-    if excess > added * _BEYOND_ERROR * observation.energy:
+    size, extent = min(observation.instrument.matrix.shape), observation.instrument.extent
+    strong = excess > added * _BEYOND_ERROR * observation.energy
+    if strong and 2 * len(fit) <= size:
         return True
     sources = max(_independent_sources(observation, fit), 1)
-    size = min(observation.instrument.matrix.shape)
-    if sources == len(fit) and spare == 1:
-        return True
     if 2 * len(fit) >= size + sources:  # so many coherent paths can mimic any response
         return False
+    if strong or (sources == len(fit) and spare == 1):
+        return True
+    if added > 1 and 3 * len(fit) > spare + len(fit) + 2 * sources:  # and these come close
+        return False
+    level = ripple(observation, fit)
+    # A path that rivals the strongest is not that path's error. What ripple there is then comes
+    # from many things, such as a diffuse background, and has a Gaussian's short tail.
+    if added == 1 and excess > _RIVAL * (fit.removal.max() - floor):
+        return excess > level * math.sqrt(2 * math.log(2 + extent / false_alarm))
 
     # The error is one unknown vector for each independent source, which the paths eat into.
     def left(paths: int) -> float:
         return sources * (size - paths) - (paths - 1) * half
 
-    level = ripple(observation, fit)
     rate = false_alarm / 10 if level else false_alarm
     level *= sources * (size - len(fit)) / max(left(len(fit)) - half, half)
     height = added + excess / max(level, noise)
     kept = math.prod(
-        1 - least_share(rate, 1.0, left(paths), observation.instrument.extent, observation.axes)
+        1 - least_share(rate, 1.0, left(paths), extent, observation.axes)
         for paths in range(len(fewer) + 1, len(fit) + 1)
     )
     return height / (height + left(len(fit))) > 1 - kept

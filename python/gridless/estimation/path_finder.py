@@ -18,6 +18,7 @@ _MISFIT_SHARE = 0.25  # the same for a residual that is no path but no noise eit
 _FEW_MEASUREMENTS = 8
 _TRAPPED_SHARE = 0.01  # of all the energy: a misfit that is worth a wide search
 _CROWDED_ROWS = 48  # with more, sidelobes are too low to trap the search
+_COSTLY_SCAN = 2e7  # products; a search of hundreds of such scans would take seconds
 _SPLIT_CHANCE = 0.2
 
 
@@ -71,78 +72,87 @@ class PathFinder:
                 return search
         # The first descent finds the noise level, which the convex problem's τ depends on.
         search.settle()
-        self._restart(search, self.method, self.solver)
+        self._restart(search, self.method)
         if self._unsettled(search):
             if self.method == "auto" and len(observation.counts) == 1:
                 # LRSCR takes the gains to be uncorrelated, and Dynamic-ANM does not.
-                self._restart(search, "dynamic-anm", self.solver)
+                self._restart(search, "dynamic-anm")
             search.settle(thorough=True)
             if self._may_be_trapped(search):
-                widen(search, self.paths or max(observation.instrument.sizes) // 3)
+                widen(search, self.paths or len(observation.data) // 3)
                 search.settle(thorough=True)
         return search
 
-    def _restart(self, search: Search, method: str, solver: str) -> None:
-        best = search.best
-        noise = search.observation.noise(best)
-        atoms = convex_atoms(search.observation, noise, method, solver, len(best) + 4)
-        search.offer_atoms(atoms.directions)
+    def _restart(self, search: Search, method: str) -> None:
+        search.offer_atoms(self._convex_directions(search, method))
         search.settle()
+
+    def _convex_directions(self, search: Search, method: str) -> np.ndarray:
+        observation, best = search.observation, search.best
+        noise = observation.noise(best)
+        return convex_atoms(observation, noise, method, self.solver, len(best) + 3).directions
 
     @staticmethod
     def _unsettled(search: Search) -> bool:
         """Return whether the residual shows structure, or is too short to show any."""
-        observation = search.observation
-        return (
-            observation.count < _FEW_MEASUREMENTS
-            or model_error.ripple(observation, search.best) > 0
-        )
+        observation, best = search.observation, search.best
+        if observation.data.size * len(observation.instrument.aperture.grid) > _COSTLY_SCAN:
+            return False
+        if observation.count < _FEW_MEASUREMENTS:
+            return True
+        share = _TRAPPED_SHARE if len(best) > 1 else _MISFIT_SHARE / 2
+        return model_error.misfit(observation, best) > share * observation.energy
 
     @staticmethod
     def _may_be_trapped(search: Search) -> bool:
-        """Return whether the paths are many for the rows, with a residual that could hide more."""
+        """Return whether the rows are few, with a residual that could hide a better fit."""
         observation, best = search.observation, search.best
         rows = len(observation.data)
         if rows > _CROWDED_ROWS:
             return False
         if observation.count < 3:
             return 6 * len(best) > rows or not len(best)
-        return (
-            model_error.misfit(observation, best) > _TRAPPED_SHARE * observation.energy
-            or 3 * len(best) > rows
-        )
+        misfit = model_error.misfit(observation, best)
+        return misfit > _TRAPPED_SHARE * observation.energy or 3 * len(best) > rows
 
-    def _likeliest(self, search: Search) -> Fit:
-        """Return the best fit, unless its last path is a peak of the noise.
+    def _likeliest(self, search: Search, poor: bool) -> Fit:
+        """Return the fit to report when the number of paths is given.
 
-        The user's number of paths stands. But the highest noise peak on the whole circle
-        outscores a path that hides beside another, so such a pair needs only local evidence.
+        It is the best fit, unless its last path is in doubt. The highest noise peak on the whole
+        circle outscores a path that hides beside another, so such a pair needs only local
+        evidence. And among fits that noise or model error cannot rank, the user wants the
+        strongest paths, which the convex problem knows.
         """
         observation, best = search.observation, search.best
-        if self.paths is None or len(best) < search.least + 2 or search.is_path(len(best)):
+        count = len(best)
+        if count < search.least + 2 or (search.is_path(count) and not poor):
             return best
-        fewer = search.fit_of(len(best) - 1)
-        if search.score(best) < search.score(fewer):
+        fewer = search.fit_of(count - 1)
+        if not poor and search.score(best) > search.score(fewer):
+            split = search.split(fewer)
+            needed = observation.least_share(count, _SPLIT_CHANCE, searched=False)
+            if split is not None and -math.expm1(split.merit - fewer.merit) > needed:
+                return split
+        start = self._convex_directions(search, self.method)[:count]
+        if self.sector is not None or len(start) < count:
             return best
-        split = search.split(fewer)
-        share = -math.expm1(split.merit - fewer.merit)
-        return (
-            split
-            if share > observation.least_share(len(best), _SPLIT_CHANCE, searched=False)
-            else best
-        )
+        rival = search.refit(start, best.residual_energy)
+        loss = math.expm1(rival.merit - best.merit) * best.residual_energy
+        return rival if loss < 2 * math.sqrt(observation.scan(best).variance) else best
 
     def _finish(self, search: Search, choose_twins: bool = True) -> Finding:
         observation, best = search.observation, search.best
         explained = observation.energy - observation.noise(best) * observation.energy
         misfit = model_error.misfit(observation, best)
         poor = misfit > _MISFIT_SHARE * (explained if len(best) else observation.energy)
+        poor |= self.paths is None and len(best) == 1 and not search.is_path(1)
         if self.paths is not None and not poor and search.is_path(len(best) + 1):
             missed = best.residual_energy - search.fit_of(len(best) + 1).residual_energy
             poor = missed > max(
                 _MISSED_SHARE * explained, 4 * observation.noise(best) * observation.count
             )
-        best = self._likeliest(search)
+        if self.paths is not None:
+            best = self._likeliest(search, poor)
         fit, ambiguous = search.refit(best.directions, best.residual_energy, 1e-5), False
         if choose_twins:
             fit, ambiguous = twins.resolve(observation, fit, self.sector)

@@ -31,7 +31,7 @@ def report(
     covariance *= observation.power
     stds = _stds_deg(finding)
     weak = np.zeros(len(fit), bool)
-    if finder.paths is not None:
+    if finder.paths is not None and not finding.poor:
         needed = observation.least_share(len(fit), finder.false_alarm)
         weak = fit.removal < min(needed, 1 - 1e-3) * (fit.removal + fit.residual_energy)
         # A lone path that chance could explain may be anywhere, however sharp its peak.

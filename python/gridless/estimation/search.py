@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from gridless.estimation import model_error
+from gridless.estimation.aperture import unit_vectors
 from gridless.estimation.observation import Fit, Observation
 from gridless.estimation.sector import Sector
 
 MAX_AUTO_PATHS = 24
 _MAX_MOVES = 400
+_LOOK_AHEAD = 6  # paths past the last that stood out
 
 
 class Search:
@@ -114,7 +116,18 @@ class Search:
 
     def _count(self) -> int:
         top = self._against_noise()
-        return top if self._paths is not None else self._supported(top)
+        if self._paths is not None:
+            return top
+        count = self._supported(top)
+        if top and not count and self._is_signal():
+            return 1  # more than noise is there, however badly paths describe it
+        return count
+
+    def _is_signal(self) -> bool:
+        """Return whether one direction holds far more than its share of the energy."""
+        return 1 in self._fits and self._fits[1].removal[0] > 2 * self.observation.energy / max(
+            self.observation.instrument.sizes
+        )
 
     def _supported(self, count: int) -> int:
         """Return the most paths, up to ``count``, that stand out of the array's own error.
@@ -133,9 +146,10 @@ class Search:
 
     def _moves(self, thorough: bool) -> list[tuple[str, int]]:
         top = self._against_noise()
-        if ("grow", top) not in self._done and top < self.most:
+        growing = ("grow", top) not in self._done and top < self.most
+        count = 0 if growing and top < _LOOK_AHEAD else self._count()
+        if growing and top < count + _LOOK_AHEAD:
             return [("grow", top)]
-        count = self._count()
         moves = [("shrink", count + 1), ("shrink", count), ("grow", count - 1), ("grow", count)]
         if thorough:
             moves += [("grow", count + 1), ("grow", count + 2), ("shrink", count + 3)]
@@ -171,15 +185,17 @@ class Search:
             (np.vstack([fit.directions, p]), expected) for p in (peaks if len(peaks) else grid[:1])
         ]
 
-    def split(self, fit: Fit) -> Fit:
-        """Return the best fit in which one of these paths has become two close ones."""
-        apart = 0.3 / self.observation.instrument.aperture.reach
-        fits = []
+    def split(self, fit: Fit) -> Fit | None:
+        """Return the best fit in which one of these paths has become two within a beam."""
+        beam = 2 / self.observation.instrument.aperture.reach
+        splits = []
         for path in range(self.least, len(fit)):
             start = np.vstack([fit.directions, fit.directions[path]])
-            start[[path, -1], 0] += [-apart, apart]
-            fits.append(self.refit(start, fit.residual_energy))
-        return min(fits, key=lambda split: split.merit)
+            start[[path, -1], 0] += [-0.15 * beam, 0.15 * beam]
+            split = self.refit(start, fit.residual_energy)
+            if np.linalg.norm(np.diff(unit_vectors(split.directions[[path, -1]]), axis=0)) < beam:
+                splits.append(split)
+        return min(splits, key=lambda split: split.merit, default=None)
 
     def _grow(self, fit: Fit, tries: int) -> None:
         for start, expected in self.additions(fit, tries):
