@@ -42,7 +42,14 @@ def test_a_recording_is_replaced_only_when_asked(tmp_path):
 
 @pytest.mark.parametrize(
     "options",
-    ["--chains 65", "--paths -1", "--snr nan", "--azimuth 1 2 --power 1 2 3", "--seed -1"],
+    [
+        "--chains 65",
+        "--paths -1",
+        "--snr nan",
+        "--azimuth 1 2 --power 1 2 3",
+        "--seed -1",
+        "--windows 1e14",
+    ],
 )
 def test_bad_options_write_nothing(tmp_path, options):
     assert run("simulate", tmp_path / "a", *options.split()).status == 2

@@ -60,7 +60,7 @@ REFUSED = {
     "x,y\n60,0\n0,125\n": "check the units",
     "x (mm),y (mm)\n0.06,0\n0,0.125\n": "check the units",
     "x,y\n": "no rows",
-    "PK\x03\x04\x00": "save a spreadsheet as CSV",
+    "PK\x03\x04\x00": "save it as CSV",
     "azimuth,re_0,im_0,re_1\n0,1,0,1\n90,1,0,1\n": "two columns",
     "azimuth,mag0,phase0,mag1,phase1\n0,-3,10,0,20\n90,0,10,0,20\n": "decibels",
 }

@@ -75,7 +75,7 @@ def run(arguments: argparse.Namespace) -> int:
         "departure": arguments.tx_array,
         "id": arguments.track,
     }
-    with ExitStack() as stack:
+    with ExitStack() as stack, np.errstate(invalid="ignore"):  # NaN samples get a status instead
         progress = stack.enter_context(closing(Progress(sum(c.length for c in captures))))
         writers = [stack.enter_context(results_file(out, captures[0])) for out in arguments.out]
         saving = any([arguments.out, arguments.csi, arguments.plot])

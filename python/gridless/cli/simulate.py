@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import shutil
 from contextlib import closing
 from typing import Any
 
@@ -70,6 +71,8 @@ def run(arguments: argparse.Namespace) -> int:
     )
     total, step = arguments.snapshots * arguments.windows, max(_CHUNK_VALUES // array.size, 1)
     channels = array.size if combiner is None else combiner.chains
+    if 8 * total * channels > shutil.disk_usage(os.path.dirname(data) or os.curdir).free:
+        raise InputError(f"the disk has no room for {8e-9 * total * channels:.3g} GB of samples")
     description = Description(array, channels, arguments.snapshots, arguments.block_length)
     rate = positive_number("--sample-rate", arguments.sample_rate)
     description.add(Segment(0, total, sample_rate=rate, combiner=combiner))

@@ -86,8 +86,9 @@ class Calibration:
             raise InputError("a source at a known bearing needs the array (--array)")
         else:
             wave = array.steering(finite_number("azimuth_deg", azimuth_deg), elevation_deg)[:, 0]
+        values = values.astype(complex) / (abs(values).max() or 1.0)
         delays = relative_delays(values, combiner, position)
-        aligned = cls(np.ones(combiner.chains), delays).apply(values.astype(complex))
+        aligned = cls(np.ones(combiner.chains), delays).apply(values)
         if combiner.fixed:
             gains, elements = common_gains(aligned, combiner.matrices[0], wave), None
         else:

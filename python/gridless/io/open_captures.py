@@ -103,8 +103,8 @@ def _check_samples(capture: Capture) -> None:
     with closing(capture.samples) as samples:
         first = samples.read(0, min(capture.length, _INSPECTED_SNAPSHOTS))
     square = capture.length == capture.channels  # perhaps a covariance
-    varied = len(np.unique(first.real)) > max(len(first), 8)
-    if varied and not square and not first.imag.any():
+    real = np.isfinite(first).all() and not first.imag.any()
+    if real and not square and len(np.unique(first.real)) > max(len(first), 8):
         raise real_valued(capture.name, "every imaginary part is 0")
 
 

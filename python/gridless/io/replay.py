@@ -25,6 +25,7 @@ from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray, MeasuredArray
 
 _CHUNK_VALUES = 2**18
+_REMEMBERED_CARRIERS = 16
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class Replay:
         self.block_length = method.block_length or capture.block_length or 1
         self.retunes = len({s.frequency_hz for s in capture.segments}) > 1
         self.notices: dict[str, None] = {}
-        self._last: tuple[Segment, Stage] | None = None
+        self._stages: dict[tuple[Any, ...], tuple[Combiner | None, Stage]] = {}
         self.segments = []
         for segment in capture.segments:
             if not segment.reference:
@@ -86,7 +87,7 @@ class Replay:
         self.antennas = stage.array.size
         if method.transmitter is None:
             self._cutter(self.segments[0], stage)
-        self._last = None
+        self._stages.clear()
 
     def results(self, progress: Callable[[int], Any] = int) -> Iterator[Result]:
         """Yield each window's result. ``progress`` hears how many more snapshots were done."""
@@ -102,6 +103,7 @@ class Replay:
                     yield Result(estimate, notes, cut.window, segment, stage)
         finally:
             self.capture.samples.close()
+            self._stages.clear()
 
     def record(self, result: Result) -> dict[str, Any]:
         """Return a result's JSON line."""
@@ -192,13 +194,19 @@ class Replay:
             progress(count)
 
     def _stage(self, segment: Segment) -> Stage:
-        earlier, stage = self._last or (None, None)
-        if earlier and stage and _tuning(earlier) == _tuning(segment):
-            if earlier.combiner is segment.combiner:
-                return stage
-            array, follower = stage.array, stage.follower
-        else:
-            array, follower = self.setup.array_of(self.capture, segment), None
+        """Return a segment's stage. The segments of one carrier share their estimator."""
+        tuning = segment.frequency_hz, segment.geometry
+        combiner, stage = self._stages.pop(tuning, (None, None))
+        if stage is None or combiner is not segment.combiner:
+            stage = self._new_stage(segment, stage)
+        self._stages[tuning] = segment.combiner, stage
+        if len(self._stages) > _REMEMBERED_CARRIERS:
+            del self._stages[next(iter(self._stages))]
+        return stage
+
+    def _new_stage(self, segment: Segment, earlier: Stage | None) -> Stage:
+        array = earlier.array if earlier else self.setup.array_of(self.capture, segment)
+        follower = earlier.follower if earlier else None
         combiner = self.setup.combiner_of(self.capture, segment, array.size)
         calibration = self.setup.calibration_of(combiner)
         if calibration is not None:
@@ -218,8 +226,7 @@ class Replay:
             estimator = follower.estimator
             if not segment.matched:
                 estimator.check(combiner, self.block_length)
-        self._last = segment, Stage(array, combiner, calibration, estimator, follower)
-        return self._last[1]
+        return Stage(array, combiner, calibration, estimator, follower)
 
     def _note(self, segment: Segment, stage: Stage) -> None:
         """Keep the estimator's notice, and warn of what makes a segment's angles doubtful."""
@@ -237,10 +244,6 @@ class Replay:
             doubts.append("a gap's length is not known to the sample, nor so the combiner's place")
         for doubt in filter(None, doubts):
             warnings.warn(f"{self.capture.name}: {doubt}", stacklevel=2)
-
-
-def _tuning(segment: Segment) -> tuple[Any, ...]:
-    return segment.frequency_hz, segment.geometry
 
 
 def _read(capture: Capture, segment: Segment, stage: Stage, start: int, count: int) -> np.ndarray:

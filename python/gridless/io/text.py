@@ -51,7 +51,7 @@ def decode(data: bytes, name: str) -> str:
         text = data.decode("cp1252", errors="replace")
     text = text.rstrip("\x1a\0").replace("\ufeff", "").replace("\u200b", "")
     if re.search(r"[\x00-\x08]", text):
-        raise InputError(f"{name} is not a text file; save a spreadsheet as CSV")
+        raise InputError(f"{name} is not a text file; if it is a spreadsheet, save it as CSV")
     return re.sub(r"\r*\n|\r", "\n", text)
 
 
