@@ -77,6 +77,10 @@ def test_a_line_says_on_standard_error_which_side_it_reports(scene, tmp_path):
     outcome = run("estimate", "a.npy", *array_options(tmp_path, line), "--json")
     assert outcome.azimuths == pytest.approx([60], abs=0.5)
     assert "note:" in outcome.err
+    classic = run(
+        "estimate", "a.npy", *array_options(tmp_path, line), "--json", "--method", "ula-anm"
+    )
+    assert classic.azimuths == pytest.approx([60], abs=0.5)
 
 
 def test_a_changing_combiner_with_settling_and_its_csi(scene):

@@ -14,12 +14,14 @@ from gridless.checks import InputError
 from gridless.cli.captures import add_capture_arguments, input_files, read_captures, read_setup
 from gridless.cli.hardware import count
 from gridless.cli.report import Progress, Report
+from gridless.estimation.convex_start import METHODS
 from gridless.io.array_file import read_array_file
 from gridless.io.atomic import check_outputs
 from gridless.io.capture import Capture
 from gridless.io.npy_file import read_matrix
 from gridless.io.replay import Method, Replay, Result
 from gridless.io.results import Record, check_results_name, csi_file, results_file
+from gridless.solvers.convex import SOLVERS
 
 _ASSUMED_SNAPSHOTS = 1000
 # Below this much work, starting processes costs more than it saves.
@@ -33,8 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--snapshots", metavar="T", type=count, help="window length (the recording's, or all)")
     add("--paths", metavar="K|auto", type=_paths, default="auto", help="how many to find (auto)")
     add("--false-alarm", metavar="P", type=float, help="chance of a path in noise alone (0.01)")
-    add("--method", choices=("auto", "lrscr", "dynamic-anm"), help="the convex problem (auto)")
-    add("--solver", choices=("atoms", "admm"), help="its solver (atoms)")
+    add("--method", choices=METHODS, help="the convex problem (auto)")
+    add("--solver", choices=SOLVERS, help="its solver (atoms)")
     add("--no-refine", action="store_true", help="stop at the convex problem, as the paper does")
     add("--sector", nargs=2, metavar=("LO", "HI"), type=float, help="azimuths to search, degrees")
     add("--elevation", action="store_true", help="estimate elevation too")
