@@ -49,8 +49,8 @@ parameters:
     category: Advanced
     dtype: enum
     default: auto
-    options: [auto, lrscr, dynamic-anm]
-    option_labels: [Auto, LRSCR, Dynamic-ANM]
+    options: [auto, lrscr, dynamic-anm, ula-lrscr, ula-anm]
+    option_labels: [Auto, LRSCR, Dynamic-ANM, ULA LRSCR, ULA ANM]
     hide: part
 -   id: solver
     label: Solver

@@ -6,7 +6,7 @@ Streams come from GNU Radio's own file source, repeating a scene, with no buffer
 import tempfile
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +16,14 @@ from scipy.linalg.blas import cherk
 from threadpoolctl import threadpool_limits
 
 from benchmarks.radio import Listener, Radio
+from benchmarks.rates import Rate, bare_rate, cpu_text, flow_rate
 from benchmarks.speed.row import Row
 from gridless.blocks.messages import estimate_message
 from gridless.blocks.pmts import symbol
 from gridless.model import reference
 
 WINDOW = 4096
-RADIO_WINDOW = 65536
-_SETTLE_S, _MEASURE_S = 0.08, 0.2
+LONG_WINDOWS = 65536, 1048576
 _LATENCY_WINDOWS, _LATENCY_RATE = 25, 2000.0
 
 
@@ -43,7 +43,7 @@ class Scene:
         self.chains = self.fixed.apply(self.antennas)
         self.line = gridless.Array.line(4, 2.4e9)
         channel = gridless.Channel(self.line, rng.uniform(30, 150, 1), seed=rng)
-        self.radio = channel.draw(RADIO_WINDOW).samples.astype(np.complex64)
+        self.radio = channel.draw(LONG_WINDOWS[0]).samples.astype(np.complex64)
         self._folder = folder
 
     def source(self, name: str, samples: np.ndarray) -> Any:
@@ -52,41 +52,19 @@ class Scene:
         return blocks.file_source(samples[0].nbytes, str(self._folder / name), True)
 
 
-def flow_rate(top: Any, source: Any) -> float:
-    """Return the snapshots a second that leave the source, once the buffers have filled."""
-    top.start()
-    marks = []
-    for seconds in (_SETTLE_S, _MEASURE_S):
-        time.sleep(seconds)
-        marks.append((source.nitems_written(0), time.perf_counter()))
-    top.stop()
-    top.wait()
-    (before, start), (after, end) = marks
-    return (after - before) / (end - start)
-
-
-def bare_rate(step: Callable[[], Any], snapshots: int) -> float:
-    """Return the snapshots a second of a NumPy call repeated on the same data."""
-    start, calls = time.perf_counter(), 0
-    while (elapsed := time.perf_counter() - start) < _MEASURE_S / 4:
-        step()
-        calls += 1
-    return calls * snapshots / elapsed
-
-
-def product_rate(samples: np.ndarray, matrix: np.ndarray) -> float:
+def product_rate(samples: np.ndarray, matrix: np.ndarray) -> Rate:
     weights = np.ascontiguousarray(matrix.T, np.complex64)
     rows, out = samples[:WINDOW], np.empty((WINDOW, len(matrix)), np.complex64)
     return bare_rate(lambda: np.matmul(rows, weights, out=out), WINDOW)
 
 
-def combiner_rate(scene: Scene, combiner: Any) -> float:
+def combiner_rate(scene: Scene, combiner: Any) -> Rate:
     top, source = gr.top_block(), scene.source("antennas", scene.antennas)
     top.connect(source, gridless.hybrid_combiner(combiner), blocks.null_sink(8 * combiner.chains))
     return flow_rate(top, source)
 
 
-def stock_rate(scene: Scene) -> float:
+def stock_rate(scene: Scene) -> Rate:
     """It takes 64 streams, so it gets the cheapest source there is."""
     top, source, sink = gr.top_block(), blocks.null_source(8), blocks.null_sink(8)
     product = blocks.multiply_matrix_cc(scene.fixed.matrices[0].tolist(), gr.TPP_DONT)
@@ -97,14 +75,14 @@ def stock_rate(scene: Scene) -> float:
     return flow_rate(top, source)
 
 
-def sink_rate(scene: Scene) -> float:
+def sink_rate(scene: Scene, window: int) -> Rate:
     top, source = gr.top_block(), scene.source("chains", scene.chains)
-    sink = gridless.covariance_sink(scene.fixed, WINDOW)
+    sink = gridless.covariance_sink(scene.fixed, window)
     top.connect(source, sink)
     return flow_rate(top, source)
 
 
-def gain_rate(scene: Scene) -> float:
+def gain_rate(scene: Scene) -> Rate:
     top, source = gr.top_block(), scene.source("chains", scene.chains)
     gains = gridless.path_gain(scene.array, scene.fixed)
     paths = tuple(gridless.Path(azimuth, 0.0, 1.0) for azimuth in scene.azimuth_deg)
@@ -113,7 +91,7 @@ def gain_rate(scene: Scene) -> float:
     return flow_rate(top, source)
 
 
-def receiver_rate(scene: Scene) -> tuple[float, int]:
+def receiver_rate(scene: Scene) -> tuple[Rate, int]:
     """Return the rate with gains out, and how many windows went missing."""
     top, source = gr.top_block(), scene.source("antennas", scene.antennas)
     receiver, ends = gridless.receiver(scene.array, scene.fixed, WINDOW, outputs="gains"), []
@@ -124,14 +102,15 @@ def receiver_rate(scene: Scene) -> tuple[float, int]:
     return rate, max(ends, default=0) // WINDOW - len(ends)
 
 
-def streams_rate(scene: Scene, received: bool) -> float:
+def streams_rate(scene: Scene, window: int | None) -> Rate:
+    """Without a window, the streams go into null sinks."""
     top = gr.top_block()
     sources = [scene.source(f"rx{n}", column) for n, column in enumerate(scene.radio.T)]
-    receiver = (
-        gridless.receiver(scene.line, None, RADIO_WINDOW, ports="streams") if received else None
+    receiver = gridless.receiver(
+        scene.line, None, window or 1, sector_deg=(0, 180), ports="streams"
     )
     for port, source in enumerate(sources):
-        top.connect(source, (receiver, port) if received else blocks.null_sink(8))
+        top.connect(source, (receiver, port) if window else blocks.null_sink(8))
     return flow_rate(top, sources[0])
 
 
@@ -150,50 +129,60 @@ def latencies(scene: Scene) -> list[float]:
     return found[5:]
 
 
-def measure(scene: Scene) -> dict[str, float]:
+def measure(scene: Scene) -> dict[str, Rate]:
     steering = scene.fixed.matrices[0] @ scene.array.steering(scene.azimuth_deg)
-    whole, dropped = receiver_rate(scene)
     return {
         "matmul": product_rate(scene.antennas, scene.fixed.matrices[0]),
         "fixed": combiner_rate(scene, scene.fixed),
         "changing": combiner_rate(scene, scene.changing),
         "stock": stock_rate(scene),
         "cherk": bare_rate(lambda: cherk(1.0, scene.chains[:WINDOW].T), WINDOW),
-        "sink": sink_rate(scene),
+        **{f"sink {window}": sink_rate(scene, window) for window in (WINDOW, LONG_WINDOWS[0])},
         "gain matmul": product_rate(scene.chains, np.linalg.pinv(steering)),
         "gain": gain_rate(scene),
-        "whole": whole,
-        "dropped": dropped,
-        "streams": streams_rate(scene, True),
-        "null": streams_rate(scene, False),
+        **{f"streams {window}": streams_rate(scene, window) for window in (*LONG_WINDOWS, None)},
     }
 
 
+def compared(what: str, ours: list[Rate], name: str, peer: list[Rate], target: float) -> list[Row]:
+    """Return a row of medians and, if it misses its target, one of where the time goes."""
+    mine, theirs = (float(np.median([r.per_second for r in side])) / 1e6 for side in (ours, peer))
+    result, goal = (f"{r:.1f}×" if target > 1 else f"{r:.0%}" for r in (mine / theirs, target))
+    cells = f"{mine:.1f} MS/s", f"{name}: {theirs:.1f} MS/s", result, f"≥ {goal}"
+    row = Row(what, *cells, mine >= target * theirs)
+    profile = Row("… its CPU time a snapshot", cpu_text(ours), cpu_text(peer), "", "", None)
+    return [row] if row.met else [row, profile]
+
+
 def rows(scenes: int) -> Iterator[Row]:
-    rates, waits = defaultdict(list), []
+    rates, waits, dropped = defaultdict(list), [], 0
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         for seed in range(scenes):
             scene = Scene(seed, Path(folder))
             waits += latencies(scene)
-            for name, value in measure(scene).items():
-                rates[name].append(value)
+            whole, missing = receiver_rate(scene)
+            dropped += missing
+            for name, rate in (measure(scene) | {"whole": whole}).items():
+                rates[name].append(rate)
 
-    def row(what: str, ours: str, peer: str, peer_name: str, target: float) -> Row:
-        mine, theirs = (float(np.median(rates[name])) / 1e6 for name in (ours, peer))
-        result, goal = (f"{r:.1f}×" if target > 1 else f"{r:.0%}" for r in (mine / theirs, target))
-        cells = f"{mine:.1f} MS/s", f"{peer_name}: {theirs:.1f} MS/s", result, f"≥ {goal}"
-        return Row(what, *cells, mine >= target * theirs)
+    def row(what: str, ours: str, name: str, peer: str, target: float) -> list[Row]:
+        return compared(what, rates[ours], name, rates[peer], target)
 
-    yield row("Hybrid Combiner, 64 → 16", "fixed", "matmul", "bare matmul", 0.7)
-    yield row("Hybrid Combiner, 64 → 16", "fixed", "stock", "multiply_matrix_cc", 3)
-    yield row("Hybrid Combiner, W changing every snapshot", "changing", "fixed", "fixed W", 0.4)
-    yield row(f"Covariance Sink, T = {WINDOW}", "sink", "cherk", "bare cherk", 0.6)
-    yield row("Path Gain, with standing angles", "gain", "gain matmul", "bare matmul", 0.6)
-    dropped = int(sum(rates["dropped"]))
-    whole = row(f"Whole receiver with gains, T = {WINDOW}", "whole", "fixed", "combiner alone", 0.6)
-    yield whole._replace(result=f"{whole.result}, {dropped} dropped", met=whole.met and not dropped)
-    what = f"Whole receiver from 4 separate streams, T = {RADIO_WINDOW}"
-    yield row(what, "streams", "null", "into null sinks", 0.4)
+    yield from row("Hybrid Combiner, 64 → 16", "fixed", "bare matmul", "matmul", 0.7)
+    yield from row("Hybrid Combiner, 64 → 16", "fixed", "multiply_matrix_cc", "stock", 3)
+    yield from row("The same, W changing every snapshot", "changing", "fixed W", "fixed", 0.4)
+    for window in (WINDOW, LONG_WINDOWS[0]):
+        yield from row(
+            f"Covariance Sink, T = {window}", f"sink {window}", "bare cherk", "cherk", 0.6
+        )
+    yield from row("Path Gain, with standing angles", "gain", "bare matmul", "gain matmul", 0.6)
+    what = f"Whole receiver with gains, T = {WINDOW}"
+    first, *profile = row(what, "whole", "combiner alone", "fixed", 0.6)
+    yield first._replace(result=f"{first.result}, {dropped} dropped", met=first.met and not dropped)
+    yield from profile
+    for window in LONG_WINDOWS:
+        what = f"Whole receiver from 4 separate streams, T = {window}"
+        yield from row(what, f"streams {window}", "into null sinks", "streams None", 0.4)
     median, worst = 1e3 * np.percentile(waits, [50, 99])
     result = f"99th percentile {worst:.1f} ms"
     yield Row("Latency, last sample to angles", f"median {median:.1f} ms", "", result, "", None)

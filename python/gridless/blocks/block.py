@@ -20,8 +20,8 @@ from gridless.checks import InputError
 
 DONE = -1  # what ``work`` returns to end the stream
 
-_BUFFER_BYTES = 2**22
-_BUFFER_ITEMS = (64, 2**16)
+_BUFFER_BYTES = 2**23
+_BUFFER_ITEMS = (64, 2**17)
 _WARNING_INTERVAL_S = 5.0
 _IDLE_S = 0.02
 

@@ -1,5 +1,6 @@
 """The Path Gain block."""
 
+import time
 from functools import partial
 from typing import Any
 
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from gridless.blocks import tags
 from gridless.blocks.arguments import checked_array, checked_combiner
-from gridless.blocks.block import Block
+from gridless.blocks.block import Block, buffer_items
 from gridless.blocks.messages import read_estimate
 from gridless.blocks.pmts import symbol, to_pmt
 from gridless.blocks.ports import gather, signature
@@ -20,6 +21,7 @@ from gridless.model.measured_array import AnyArray
 
 OUTPUTS = {"gains": ("gains",), "csi": ("csi",), "both": ("gains", "csi")}
 _MAX_HELD_BYTES = 2**31
+_LEAVE_S = 0.02  # in case the buffer is smaller than was asked for
 
 
 def output_signature(outputs: str, max_paths: int, antennas: int) -> list[Any]:
@@ -55,7 +57,9 @@ class path_gain(Block):
         self._new_stream = partial(GainStream, array, combiner, block_length, pilots)
         self._names, self._chains, self._live = OUTPUTS[outputs], combiner.chains, bool(live)
         self.reset()
-        Block.__init__(self, "path_gain", signature(ports, combiner.chains), out_sig)
+        in_sig = signature(ports, combiner.chains)
+        self._buffer, self._read_at = buffer_items(in_sig), 0.0
+        Block.__init__(self, "path_gain", in_sig, out_sig)
         self.add_input("angles", self._on_angles)
 
     def reset(self) -> None:
@@ -75,7 +79,7 @@ class path_gain(Block):
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         patient = not self._live and self.fed("angles")
         room, made = len(outputs[0]), self._send(outputs, 0, patient)
-        count = self._stream.rounded(min(room - made, *map(len, inputs)))
+        count = self._intake(min(map(len, inputs)), room - made, patient)
         if count:
             found = tags.read_tags(self, count)
             tags.copy_tags(self, found)
@@ -89,6 +93,19 @@ class path_gain(Block):
             )
         self._stuck = not patient and made < room
         return made if made or count or self._stuck else self.idle()
+
+    def _intake(self, available: int, room: int, patient: bool) -> int:
+        """Return how many snapshots to read.
+
+        Those without angles stay in the buffer, which spares a copy, until the Covariance Sink
+        may need the space to finish its window.
+        """
+        count, now = self._stream.rounded(min(available, room)), time.monotonic()
+        if patient and available < self._buffer // 2 and now - self._read_at < _LEAVE_S:
+            count = min(available, room, self._stream.answered())
+        if count:
+            self._read_at = now
+        return count
 
     def _on_angles(self, message: Any) -> None:
         estimate, notes = read_estimate(message)

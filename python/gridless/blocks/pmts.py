@@ -1,7 +1,6 @@
 """Python values to PMTs and back, quickly, NumPy's included."""
 
 import struct
-from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
@@ -15,6 +14,9 @@ from gridless.checks import InputError
 _HEADER = struct.Struct(">BBIBx")
 _UNIFORM_VECTOR, _F64, _C64 = 0x0A, 0x09, 0x0B
 
+_REAL, _BOOLEAN, _INTEGER = (float, np.floating), (bool, np.bool_), (int, np.integer)
+_SEQUENCE = (list, tuple)
+
 symbol = cache(pmt.intern)
 
 
@@ -24,11 +26,11 @@ def to_pmt(value: Any) -> Any:
     Arrays become flat vectors of doubles. Strings become symbols, which GNU Radio never frees:
     send none that is new in each message.
     """
-    if isinstance(value, float | np.floating):
+    if isinstance(value, _REAL):
         return pmt.from_double(value)
-    if isinstance(value, bool | np.bool_):
+    if isinstance(value, _BOOLEAN):
         return pmt.from_bool(bool(value))
-    if isinstance(value, int | np.integer):
+    if isinstance(value, _INTEGER):
         return pmt.from_long(value)
     if isinstance(value, str):
         return symbol(value)
@@ -38,13 +40,13 @@ def to_pmt(value: Any) -> Any:
         kind, dtype = (_C64, ">c16") if value.dtype.kind == "c" else (_F64, ">f8")
         header = _HEADER.pack(_UNIFORM_VECTOR, kind, value.size, 1)
         return pmt.deserialize_str(header + value.astype(dtype).tobytes())
-    if isinstance(value, Mapping):
+    if isinstance(value, dict):
         result = pmt.make_dict()
-        for key, item in reversed(list(value.items())):
+        for key, item in reversed(value.items()):
             if item is not None:
                 result = pmt.dict_add(result, symbol(key), to_pmt(item))
         return result
-    if isinstance(value, list | tuple):
+    if isinstance(value, _SEQUENCE):
         result = pmt.make_vector(len(value), pmt.PMT_NIL)
         for index, item in enumerate(value):
             pmt.vector_set(result, index, to_pmt(item))

@@ -82,6 +82,10 @@ class GainStream:
             self._samples[index] = self._samples[index].copy()
         self._borrowed = 0
 
+    def answered(self) -> int:
+        """Return how many snapshots, after those pushed, already have their estimate."""
+        return max(self._known[-1].end - self._offset - self.held, 0)
+
     def rounded(self, count: int) -> int:
         """Return how many of ``count`` snapshots to push so that few need to be copied."""
         over = self._timeline.position(self._offset + self.held + count) % self._chunk

@@ -5,7 +5,8 @@ import numpy as np
 from gridless.model.combiner import Combiner
 
 _TILE_ROWS = 128
-_TILE_SNAPSHOTS = 2048
+# A tile is read with a stride, so it should fit the cache; but a product wants a few rows.
+_TILE_SNAPSHOTS, _LEAST_TURNS, _MOST_SNAPSHOTS = 512, 8, 2048
 
 
 class TiledCombiner:
@@ -23,7 +24,8 @@ class TiledCombiner:
         if combiner.fixed or self._by_dwell:
             self._shape = 1, 1, _TILE_ROWS
         else:
-            turns = max(1, min(_TILE_ROWS // combiner.dwell, _TILE_SNAPSHOTS // combiner.period))
+            turns = max(_TILE_SNAPSHOTS // combiner.period, _LEAST_TURNS // combiner.dwell)
+            turns = max(min(turns, _MOST_SNAPSHOTS // combiner.period), 1)
             self._shape = turns, len(combiner.matrices), combiner.dwell
         self.tile = int(np.prod(self._shape))
 
