@@ -7,6 +7,7 @@ parameters:
     label: Precoder
     dtype: raw
     default: variable_gridless_combiner_0
+    hide: part
 -   id: ports
     label: Output
     dtype: enum

@@ -100,3 +100,17 @@ def test_the_example_runs_live_and_follows_its_sliders(tmp_path, qt_application)
         finish(top)
     assert moved["status"] == "ok"
     assert moved["offset"] % 16 == 0
+
+
+def test_a_flowgraph_run_twice_starts_its_sweeps_anew():
+    top, symbols = gr.top_block(), source(np.ones(11))
+    finder = gridless.mimo_estimator(*ARRAYS, PRECODER, paths=2)
+    top.connect(
+        symbols, gridless.precoder(PRECODER), gridless.mimo_channel(*ARRAYS, **SCENE), finder
+    )
+    inbox = listen(top, finder)
+    run(top)
+    symbols.rewind()
+    run(top)
+    assert spans(inbox.messages) == [(0, 8), (8, 3)] * 2
+    assert pairs_of(inbox.messages[2]) == pytest.approx(PAIRS, abs=1.5)

@@ -64,6 +64,9 @@ class mimo_channel(Block):
         """Change the noise."""
         self._change(snr_db=snr_db)
 
+    def reset(self) -> None:
+        self._playing = {}
+
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         offset, count, scene = self.gateway.nitems_read(0), len(inputs[0]), self._scene
         if scene is not self._playing and offset % self._length:

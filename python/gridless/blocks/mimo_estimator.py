@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -68,10 +68,10 @@ class mimo_estimator(gr.hier_block2):
             )
 
         first, in_sig = estimator_for(combiner, None), signature(ports, combiner.chains)
-        cutter = SweepCutter(combiner, first.snapshots, pilots)
+        new_cutter = partial(SweepCutter, combiner, first.snapshots, pilots)
         gr.hier_block2.__init__(self, "mimo_estimator", io_signature(in_sig), io_signature([]))
-        self._solver = _Solver(estimator_for, cutter, first.notice, bool(live))
-        self._reader = _Reader(in_sig, cutter, self._solver, first)
+        self._solver = _Solver(estimator_for, new_cutter, first.notice, bool(live))
+        self._reader = _Reader(in_sig, self._solver, first)
         for port in range(len(in_sig)):
             self.connect((self, port), (self._reader, port))
         self.msg_connect(self._reader, "ready", self._solver, "ready")
@@ -89,16 +89,26 @@ class _Solver(Block):
     """Estimates in a thread of its own, so that a live stream never waits for it."""
 
     def __init__(
-        self, estimator_for: _Maker, cutter: SweepCutter, notice: str | None, live: bool
+        self,
+        estimator_for: _Maker,
+        new_cutter: Callable[[], SweepCutter],
+        notice: str | None,
+        live: bool,
     ) -> None:
         Block.__init__(self, "mimo_estimator")
         self.live = live
         self.waiting: deque[Sweep] = deque(maxlen=1 if live else None)
-        self._estimator_for, self._cutter, self._notice = estimator_for, cutter, notice
-        self._reached = self._dropped = 0
+        self._estimator_for, self._new_cutter, self._notice = estimator_for, new_cutter, notice
+        self.restart()
         self.add_input("ready", self._on_ready)
         self.add_output("angles")
         self.add_output("channel")
+
+    def restart(self) -> None:
+        """Forget the last run. The reader calls this, before it cuts anything."""
+        self.waiting.clear()
+        self.cutter = self._new_cutter()
+        self._reached = self._dropped = 0
 
     def begin(self) -> None:
         if self._notice:
@@ -106,7 +116,7 @@ class _Solver(Block):
 
     def last_message(self) -> None:
         self._on_ready(None)
-        for sweep in self._cutter.flush():
+        for sweep in self.cutter.flush():
             self._answer(sweep)
 
     def _on_ready(self, message: Any) -> None:
@@ -140,16 +150,17 @@ class _Solver(Block):
 
 
 class _Reader(Block):
-    def __init__(
-        self, in_sig: list[Any], cutter: SweepCutter, solver: _Solver, estimator: MimoEstimator
-    ) -> None:
+    def __init__(self, in_sig: list[Any], solver: _Solver, estimator: MimoEstimator) -> None:
         Block.__init__(self, "mimo_estimator", in_sig)
-        self._cutter, self._solver = cutter, solver
+        self._solver = solver
         self._chains, self._most = estimator.combiner.chains, _QUEUED_SWEEPS * estimator.snapshots
         self.add_output("ready")
 
+    def reset(self) -> None:
+        self._solver.restart()
+
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        cutter, solver = self._cutter, self._solver
+        cutter, solver = self._solver.cutter, self._solver
         if len(solver.waiting) >= _QUEUED_SWEEPS and not solver.stopped:
             return self.idle()
         count = len(inputs[0]) if solver.live else min(len(inputs[0]), self._most)

@@ -109,10 +109,10 @@ class Link:
         return each.T @ np.abs(departures) ** 2
 
     @cached_property
-    def lengths(self) -> tuple[float, float]:
-        """The angle that each end's unit response turns through: its resolution cells, about."""
+    def area(self) -> float:
+        """The area that the unit-norm response sweeps: the search's resolution cells, about."""
         arrivals, departures = self._grid
-        return _arc(arrivals.reshape(-1, arrivals.shape[-1])), _arc(departures)
+        return _arc(arrivals.reshape(-1, arrivals.shape[-1])) * _arc(departures)
 
     @cached_property
     def _grid(self) -> tuple[np.ndarray, np.ndarray]:

@@ -10,6 +10,12 @@ _NOISE_PEAK = 3.0  # the largest correlation of noise with a response, in standa
 _LOWEST_NOISE = 1e-6  # of the mean power; keeps τ finite on clean data
 
 
+def decoupled_tau(noise_power: float, sensing: np.ndarray, tx_sensing: np.ndarray) -> float:
+    """Return 1 / (3 σ ‖Φ‖ ‖Φ'‖), at which noise alone rarely earns an atom."""
+    response = np.linalg.norm(sensing) * np.linalg.norm(tx_sensing)
+    return float(1 / (_NOISE_PEAK * np.sqrt(noise_power) * response))
+
+
 def decoupled_pairs(pilot: PairFit, count: int, limit: int) -> PairFit:
     """Return up to ``count`` paths at D-ANM's own angles, with τ from the noise of ``pilot``.
 
@@ -23,13 +29,13 @@ def decoupled_pairs(pilot: PairFit, count: int, limit: int) -> PairFit:
     tx_sensing = link.beams @ link.ends[1].separation
     data = pilot.values.reshape(len(tx_sensing), -1).T
     noise = max(pilot.noise_power, _LOWEST_NOISE * np.mean(np.abs(data) ** 2))
-    tau = 1 / (_NOISE_PEAK * np.sqrt(noise) * np.linalg.norm(sensing) * np.linalg.norm(tx_sensing))
+    tau = decoupled_tau(float(noise), sensing, tx_sensing)
     if data.size > limit:
         left, _, right = np.linalg.svd(data)
         rows = min(len(left), max(int(np.sqrt(limit)), limit // len(right)))
         left, right = left[:, :rows].conj().T, right[: limit // rows]
         data, sensing, tx_sensing = left @ data @ right.conj().T, left @ sensing, right @ tx_sensing
-    solution = solve_decoupled_anm(data, sensing, tx_sensing, float(tau))
+    solution = solve_decoupled_anm(data, sensing, tx_sensing, tau)
 
     lists = []
     for end, toeplitz in zip(link.ends, (solution.toeplitz, solution.tx_toeplitz), strict=True):

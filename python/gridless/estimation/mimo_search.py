@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.ndimage import maximum_filter
-from scipy.optimize import brentq
 
 from gridless.estimation.mimo_fit import PairFit
 from gridless.estimation.mimo_link import Link
+from gridless.estimation.significance import least_share
 
 MAX_PATHS = 16
 # A path this far below the whole signal is likelier an error in the array's description.
@@ -24,8 +24,13 @@ class PairSearch:
 
     def __init__(self, link: Link, false_alarm: float) -> None:
         self._link = link
-        self._threshold = _threshold(link.lengths, false_alarm)
         self.most = min(MAX_PATHS, (link.size - 2) // 3)
+        shares = [
+            least_share(false_alarm, 1, link.size - 2 * k - 1, link.area, 2)
+            for k in range(self.most + 1)
+        ]
+        # By how much each further path must lower the logarithm of the cost.
+        self._prices = -np.log1p(-np.minimum(shares, 1 - 1e-12))
 
     def significant(self, fit: PairFit) -> PairFit:
         """Return the best fit from this start with every path that stands above the noise."""
@@ -94,17 +99,16 @@ class PairSearch:
         """Return whether noise could account for one of the paths."""
         if not len(fit):
             return False
-        return self._evidence(fit, fit.cost + fit.removal().min()) < self._threshold
+        evidence = self._evidence(fit, fit.cost + fit.removal().min())
+        return bool(evidence < fit.freedom * self._prices[len(fit) - 1])
 
     def penalised(self, fit: PairFit) -> float:
         """Return a score that is lower for the better of two fits, whatever their path counts."""
-        size, floor = self._link.size, self._floor(fit)
-        prices = self._threshold / (size - 2 * np.arange(1, len(fit) + 1))
-        return float(np.log(max(fit.cost, floor)) + prices.sum())
+        return float(np.log(max(fit.cost, self._floor(fit))) + self._prices[: len(fit)].sum())
 
     def _crowded(self, fit: PairFit) -> bool:
         """Return whether so few values are left that several equal paths could hide each other."""
-        return fit.freedom < 8 * self._threshold
+        return bool(self._prices[len(fit)] > 1 / 8)
 
     def _pruned(self, fit: PairFit) -> PairFit:
         while len(fit):
@@ -142,21 +146,6 @@ class PairSearch:
     def _floor(fit: PairFit) -> float:
         """Return the cost below which differences are single-precision rounding."""
         return 1e-10 * float(np.vdot(fit.values, fit.values).real)
-
-
-def _threshold(lengths: tuple[float, float], false_alarm: float) -> float:
-    """Return the level u that max |bᴴ n|² / (‖b‖² σ²) exceeds with this probability.
-
-    The number of peaks above u is about the expected Euler characteristic of a χ² field on a
-    surface with these side lengths.
-    """
-
-    def excess(u: float) -> float:
-        area = lengths[0] * lengths[1] * (2 * u - 1) / (2 * np.pi)
-        peaks = (1 + sum(lengths) * np.sqrt(u / np.pi) + area) * np.exp(-u)
-        return peaks + np.log1p(-false_alarm)
-
-    return 1.0 if excess(1.0) < 0 else float(brentq(excess, 1.0, 700.0))
 
 
 def _apart(pairs: np.ndarray, others: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The paper's grid baselines: the matching pursuits of Park and Heath (arXiv:1711.04207).
 
 SOMP and COMP take a fixed combiner; with a changing one they are DSOMP and DCOMP. Each gets
-whitened data and unit-norm atoms.
+whitened data and unit-norm atoms. The first k azimuths are the answer for k atoms.
 """
 
 import numpy as np

@@ -28,10 +28,10 @@ def lrscr(
     cp = require_cvxpy()
     size = sensing.shape[1]
     toeplitz, parameters, basis = _toeplitz(size)
-    seen = np.kron(sensing.conj(), sensing) @ basis
+    units = (unit.reshape((size, size), order="F") for unit in basis.T)
+    seen = [(sensing @ (unit @ sensing.conj().T)).ravel() for unit in units]
     # The misfit has far more rows than T has parameters; a QR step leaves one for each.
-    target = covariance.ravel(order="F")
-    stacked = np.column_stack([seen, target])
+    stacked = np.column_stack([*seen, covariance.ravel()])
     reduced = np.linalg.qr(np.vstack([stacked.real, stacked.imag]))[1]
     misfit = cp.sum_squares(reduced[:, :-1] @ parameters - reduced[:, -1])
     return _solve(size * parameters[0] + tau / 2 * misfit, toeplitz, toeplitz, eps)

@@ -23,3 +23,9 @@ def whiten(combiner: Combiner, samples: np.ndarray, position: int = 0) -> list[W
         view = whitened(combiner, batch.layout, Health())
         parts.append(Whitened(view.matrix, batch.values @ view.whitener.T))
     return parts
+
+
+def stacked(combiner: Combiner, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return (1 or T, M, N) matrices and (T, M) samples, for one matrix or one a snapshot."""
+    parts = whiten(combiner, samples)
+    return np.array([part.matrix for part in parts]), np.vstack([part.samples for part in parts])

@@ -1,0 +1,136 @@
+"""The paper's fundamental limits for one set-up, and the ambiguities that it has."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gridless.checks import InputError, finite_number, whole_number
+from gridless.estimation.measurements import MAX_BLOCK_LENGTH
+from gridless.experiments import phase_transition
+from gridless.experiments.phase_transition import Regime
+from gridless.experiments.survey import Survey
+from gridless.model.array import Array
+from gridless.model.combiner import Combiner
+from gridless.model.manifold import centred_phases, separate
+from gridless.model.measured_array import AnyArray
+
+GRATING_LOBE_DB = -1.0  # another azimuth this alike is taken for the path once noise or paths add
+BLIND_DB = -10.0
+MAX_PATHS = 256
+
+
+@dataclass(frozen=True)
+class Lobe:
+    """The highest sidelobe: a path at ``azimuth_deg`` looks most like one at ``twin_deg``."""
+
+    level_db: float
+    azimuth_deg: float
+    twin_deg: float
+
+
+@dataclass(frozen=True)
+class Design:
+    """Arrays are on ``survey.azimuth_deg``. Ranges are (low, high) in degrees."""
+
+    survey: Survey = field(repr=False)
+    paths: int
+    order: int
+    manifold_error: float
+    least_order: float | None  # 2π r_max / λ; a response table has none
+    greatest_order: float  # (exp(M / C K) − 1) / 2
+    regime: Regime
+    chains: int  # independent values for each draw of the gains
+    chains_needed: int
+    bound_deg: np.ndarray
+    lone_bound_deg: np.ndarray  # of a path with no others
+    gain_db: np.ndarray
+    likeness: np.ndarray
+    mirror_db: float | None
+    lobe: Lobe | None
+    lobe_is_the_arrays: bool  # it stays with no combiner
+    grating_ranges: list[tuple[float, float]]
+    blind_ranges: list[tuple[float, float]]
+
+
+def design(
+    array: AnyArray,
+    combiner: Combiner | None,
+    paths: int,
+    snapshots: int,
+    snr_db: float,
+    order: int | None = None,
+    block_length: int = 1,
+) -> Design:
+    """Return the limits for ``paths`` paths of unit power, each ``snr_db`` over the noise."""
+    paths = whole_number("paths", paths, 1, MAX_PATHS)
+    block_length = whole_number("the block length", block_length, 1, MAX_BLOCK_LENGTH)
+    if abs(finite_number("the SNR", snr_db)) > 300:
+        raise InputError(f"the SNR must lie between -300 and 300 dB, not {snr_db!r}")
+    manifold = separate(array, order)
+    survey = Survey(array, combiner or Combiner.identity(array.size), snapshots, block_length)
+    regime, chains = _regime(survey), int(survey.values)
+    likeness, mirror = survey.likeness(), survey.mirror_likeness()
+    levels, twins = _sidelobes(likeness, survey.whole_circle)
+    worst = int(np.argmax(levels))
+    angles = survey.azimuth_deg % 360
+    grating = _db(levels) > GRATING_LOBE_DB
+    own = grating.any() and _db(survey.likeness(False)[worst, twins[worst]]) > GRATING_LOBE_DB
+    gain_db = _db(survey.gain())
+    reach = np.hypot(*centred_phases(array).T[:2]).max() if isinstance(array, Array) else None
+    by_law = regime.constant * paths * math.log(2 * manifold.order + 1)
+    return Design(
+        survey=survey,
+        paths=paths,
+        order=manifold.order,
+        manifold_error=manifold.error,
+        least_order=reach,
+        greatest_order=math.expm1(min(chains / (regime.constant * paths), 700)) / 2,
+        regime=regime,
+        chains=chains,
+        chains_needed=max(math.ceil(by_law), paths + 1),
+        bound_deg=survey.bound_deg(paths, snr_db),
+        lone_bound_deg=survey.bound_deg(1, snr_db),
+        gain_db=gain_db,
+        likeness=likeness,
+        mirror_db=None if mirror is None else float(_db(np.array(mirror))),
+        lobe=Lobe(float(_db(levels[worst])), angles[worst], angles[twins[worst]])
+        if levels.any()
+        else None,
+        lobe_is_the_arrays=bool(own),
+        grating_ranges=_ranges(survey, grating),
+        blind_ranges=_ranges(survey, gain_db < BLIND_DB),
+    )
+
+
+def _regime(survey: Survey) -> Regime:
+    """Return the best fitted case that the set-up is at least as good as."""
+    if len(survey.looks) >= phase_transition.CHANGING.snapshots:
+        return phase_transition.CHANGING
+    if sum(look.repeats for look in survey.looks) >= phase_transition.FIXED.snapshots:
+        return phase_transition.FIXED
+    return phase_transition.ONE_SNAPSHOT
+
+
+def _sidelobes(likeness: np.ndarray, whole_circle: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return the level and the column of each row's highest peak off the diagonal."""
+    around = np.pad(likeness, [(0, 0), (1, 1)], "wrap" if whole_circle else "constant")
+    peaks = likeness * ((likeness >= around[:, :-2]) & (likeness >= around[:, 2:]))
+    np.fill_diagonal(peaks, 0.0)
+    return peaks.max(axis=1), peaks.argmax(axis=1)
+
+
+def _ranges(survey: Survey, marked: np.ndarray) -> list[tuple[float, float]]:
+    """Return the runs of marked azimuths; one that crosses 0° has its low end above its high."""
+    angles = survey.azimuth_deg
+    edges = angles[0] + (np.flatnonzero(np.diff(marked, prepend=False, append=False)) - 0.5) * (
+        angles[1] - angles[0]
+    )
+    runs = [(low, high) for low, high in edges.reshape(-1, 2).tolist()]
+    if survey.whole_circle and len(runs) > 1 and marked[0] and marked[-1]:
+        runs = [*runs[1:-1], (runs[-1][0], runs[0][1])]
+    return runs
+
+
+def _db(power: np.ndarray) -> np.ndarray:
+    return 10 * np.log10(np.maximum(power, 1e-30))

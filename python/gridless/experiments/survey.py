@@ -1,0 +1,131 @@
+"""What an array behind a combiner can see, azimuth by azimuth."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gridless.checks import InputError
+from gridless.estimation.measurements import measure
+from gridless.estimation.sensing import Health, whitened
+from gridless.model.array import Array
+from gridless.model.combiner import Combiner
+from gridless.model.manifold import separate
+from gridless.model.measured_array import AnyArray
+
+_MAX_POINTS = 4320
+_MAX_SNAPSHOTS = 2**16  # of a schedule; the rest of a longer window is taken to be like them
+_MAX_ROWS = 2048  # the same for the rows of its matrices
+_DRAWS = 15  # of the other paths' azimuths
+
+
+class Look(NamedTuple):
+    """A kind of measurement, and how many of them a window holds."""
+
+    repeats: float
+    matrix: np.ndarray  # (values, N), whitened
+
+
+class Survey:
+    """Every quantity is on ``azimuth_deg``: the circle, a line's half-plane or a table's sector."""
+
+    def __init__(
+        self, array: AnyArray, combiner: Combiner, snapshots: int, block_length: int = 1
+    ) -> None:
+        self.array = array
+        self.looks = _looks(combiner, snapshots, block_length)
+        self.axis_deg = array.line_axis_deg if isinstance(array, Array) else None
+        if isinstance(array, Array):
+            low, width = (0.0, 360.0) if self.axis_deg is None else (self.axis_deg, 180.0)
+        else:
+            low, high = array.sector_deg or (0.0, 360.0)
+            width = (high - low) % 360 or 360.0
+        self.whole_circle = width == 360
+        step = max(min(0.5, 20 / separate(array).order), 360 / _MAX_POINTS)
+        points = math.ceil(width / step)
+        self.azimuth_deg = low + (np.arange(points) + 0.5) * width / points
+        self._steering = array.steering(self.azimuth_deg)
+        self._responses = [look.matrix @ self._steering for look in self.looks]
+
+    @property
+    def values(self) -> int:
+        """The most independent values that one draw of the gains gives: M, or a sweep's worth."""
+        return max(np.linalg.matrix_rank(look.matrix) for look in self.looks)
+
+    def gain(self) -> np.ndarray:
+        """Return the energy that a path brings to the chains, over its mean across azimuths."""
+        energy = np.sum([look.repeats * _energy(b) for look, b in self._pairs()], axis=0)
+        return energy / energy.mean()
+
+    def bound_deg(self, paths: int, snr_db: float) -> np.ndarray:
+        """Return √CRB of a unit-power path among ``paths`` uncorrelated ones.
+
+        It is the median over the others' azimuths. With uncorrelated gains the Fisher matrix is
+        diagonal: 2 SNR Σ ‖P d‖², d being the slope and P the projector away from every response.
+        """
+        rng, slopes = np.random.default_rng(0), self.array.steering_slopes(self.azimuth_deg)[0]
+        tangents = [look.matrix @ slopes for look in self.looks]
+        information = np.zeros((_DRAWS if paths > 1 else 1, len(self.azimuth_deg)))
+        for row in information:
+            others = rng.choice(len(row), paths - 1)
+            for (look, responses), tangent in zip(self._pairs(), tangents, strict=True):
+                basis = np.linalg.svd(responses[:, others], full_matrices=False)[0]
+                own, slope = (x - basis @ (basis.conj().T @ x) for x in (responses, tangent))
+                along = np.abs((own.conj() * slope).sum(axis=0)) ** 2 / (_energy(own) + 1e-300)
+                free = _energy(slope) - along
+                row += look.repeats * np.where(free > 1e-12 * _energy(tangent), free, 0.0)
+        with np.errstate(divide="ignore"):
+            return np.degrees((2 * 10 ** (snr_db / 10) * np.median(information, axis=0)) ** -0.5)
+
+    def likeness(self, through_combiner: bool = True) -> np.ndarray:
+        """Return the share of a path at each azimuth (row) that one at another would explain."""
+        pairs = self._pairs() if through_combiner else [(Look(1, np.empty(0)), self._steering)]
+        explained, whole = (
+            np.zeros((len(self.azimuth_deg),) * 2),
+            np.full(len(self.azimuth_deg), 1e-300),
+        )
+        for look, responses in pairs:
+            units = responses / np.sqrt(_energy(responses) + 1e-300)
+            explained += look.repeats * np.abs(responses.conj().T @ units) ** 2
+            whole += look.repeats * _energy(responses)
+        return explained / whole[:, None]
+
+    def mirror_likeness(self) -> float | None:
+        """Return the same for a path's image in a line array, as the median over azimuths."""
+        if self.axis_deg is None:
+            return None
+        images = self.array.steering(2 * self.axis_deg - self.azimuth_deg)
+        explained = whole = np.full(len(self.azimuth_deg), 1e-300)
+        for look, responses in self._pairs():
+            seen = look.matrix @ images
+            match = np.abs((seen.conj() * responses).sum(axis=0)) ** 2 / (_energy(seen) + 1e-300)
+            explained, whole = (
+                explained + look.repeats * match,
+                whole + look.repeats * _energy(responses),
+            )
+        return float(np.median(explained / whole))
+
+    def _pairs(self) -> list[tuple[Look, np.ndarray]]:
+        return list(zip(self.looks, self._responses, strict=True))
+
+
+def _looks(combiner: Combiner, snapshots: int, block_length: int) -> list[Look]:
+    cycle = math.lcm(combiner.period, block_length)
+    length = min(snapshots, cycle, max(_MAX_SNAPSHOTS, block_length))
+    batches = list(
+        measure(np.zeros((length, combiner.chains), np.complex64), combiner, 0, block_length)
+    )
+    if not batches:
+        raise InputError("every snapshot of the window is settling; give more snapshots")
+    rows = sum(batch.values.shape[1] for batch in batches)
+    kept = batches[:: math.ceil(rows / _MAX_ROWS)]
+    scale = (
+        snapshots / length * sum(len(b.values) for b in batches) / sum(len(b.values) for b in kept)
+    )
+    return [
+        Look(scale * len(b.values), whitened(combiner, b.layout, Health()).matrix) for b in kept
+    ]
+
+
+def _energy(columns: np.ndarray) -> np.ndarray:
+    return (np.abs(columns) ** 2).sum(axis=0)
