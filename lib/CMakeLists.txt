@@ -11,12 +11,12 @@ set(core_sources
     decoupled_anm.cpp
     dictionary.cpp
     dynamic_anm.cpp
+    kernels.cpp
     likelihood.cpp
     lrscr.cpp
     newton.cpp
     ridge_fit.cpp
-    trig_polynomial.cpp
-    types.cpp)
+    trig_polynomial.cpp)
 
 set(GRIDLESS_CORE_TARGETS _core)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT GRIDLESS_SANITIZE)
@@ -46,5 +46,5 @@ foreach(target IN LISTS GRIDLESS_CORE_TARGETS)
   endif()
 endforeach()
 if(TARGET _core_avx2)
-  target_compile_options(_core_avx2 PRIVATE -mavx2 -mfma)
+  target_compile_options(_core_avx2 PRIVATE -mavx2 -mfma -ffp-contract=fast)
 endif()

@@ -29,7 +29,7 @@ class Solver {
       // of its own only once Newton's method has nothing left to gain.
       const bool added = add(peaks, stationary ? 0 : 0.7 / dictionary_.reach(), excess);
       if (stationary && !added) {
-        if (negligible < 1e-15 || atoms_.weights.size() >= settings_.max_atoms) break;
+        if (negligible < 1e-15) break;
         negligible *= 1e-3;
       }
       stationary = !descend(negligible);

@@ -25,6 +25,21 @@ bool supports_avx2() {
 #endif
 }
 
+// For the tests, which hold each product against NumPy's.
+void bind_kernels(py::module_& module) {
+  module.def("products", [](const Matrix& left, const Matrix& right, const RealMatrix& real) {
+    if (left.rows() != right.rows() || left.cols() != real.rows()) {
+      throw py::value_error("the operands' shapes disagree");
+    }
+    Matrix inners, squares, packed, outers = Matrix::Zero(left.cols(), right.cols());
+    inner(left, right, inners);
+    gram(left, squares);
+    subtract_outer(left.adjoint(), right.adjoint(), outers);
+    PackedMatrix(left).multiply(real, packed);
+    return std::make_tuple(inners, squares, outers, packed);
+  });
+}
+
 void bind_dictionary(py::module_& module) {
   py::class_<Dictionary, std::shared_ptr<Dictionary>>(module, "Dictionary", py::module_local())
       .def(py::init<Matrix, const std::vector<Index>&, RealMatrix, Directions, double>())
@@ -64,6 +79,7 @@ void bind_likelihood(py::module_& module) {
       .def_readonly("directions", &Fit::directions)
       .def_readonly("merit", &Fit::merit)
       .def_readonly("residual_energy", &Fit::residual_energy)
+      .def_readonly("freedom", &Fit::freedom)
       .def_readonly("removal", &Fit::removal)
       .def_readonly("overlap", &Fit::overlap)
       .def_readonly("information", &Fit::information)
@@ -76,6 +92,7 @@ void bind_likelihood(py::module_& module) {
       .def_readonly("inverses", &Fit::inverses);
   py::class_<Scan>(module, "Scan", py::module_local())
       .def_readonly("falls", &Scan::falls)
+      .def_readonly("highest", &Scan::highest)
       .def_readonly("mean", &Scan::mean)
       .def_readonly("variance", &Scan::variance);
   py::class_<Likelihood>(module, "Likelihood", py::module_local())
@@ -92,6 +109,7 @@ void bind_likelihood(py::module_& module) {
 
 PYBIND11_MODULE(GRIDLESS_MODULE, module) {
   module.def("supports_avx2", &gridless::supports_avx2);
+  gridless::bind_kernels(module);
   gridless::bind_dictionary(module);
   gridless::bind_atom_solvers(module);
   gridless::bind_likelihood(module);

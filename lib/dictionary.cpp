@@ -41,16 +41,17 @@ Dictionary::Dictionary(Matrix sensing, const std::vector<Index>& group_sizes, Re
     throw std::invalid_argument("the dictionary's sensing, groups, phases and grid disagree");
   }
   const Complex j(0, 1);
+  Matrix folded(rows(), axes() * n);
   if (axes() == 2) {
-    real_sensing_.resize(rows(), 2 * n);
-    real_sensing_ << sensing_, j * sensing_;
+    folded << sensing_, j * sensing_;
   } else {
-    real_sensing_ = sensing_;
+    folded.col(n / 2) = sensing_.col(n / 2);
     for (Index low = 0, high = n - 1; low < high; ++low, --high) {
-      real_sensing_.col(high) = sensing_.col(high) + sensing_.col(low);
-      real_sensing_.col(low) = j * (sensing_.col(high) - sensing_.col(low));
+      folded.col(high) = sensing_.col(high) + sensing_.col(low);
+      folded.col(low) = j * (sensing_.col(high) - sensing_.col(low));
     }
   }
+  real_sensing_ = PackedMatrix(folded);
   grid_vectors_.resize(3, grid_.rows());
   for (Index i = 0; i < grid_.rows(); ++i) grid_vectors_.col(i) = unit_vector(grid_.row(i));
 }
@@ -99,10 +100,7 @@ void Dictionary::respond(const Directions& directions, bool derivatives, Matrix&
   if (!columns) return;
   RealMatrix basis(real_sensing_.cols(), columns);
   axes() == 1 ? fill_harmonics(directions, basis) : fill_plane_waves(directions, basis);
-  Eigen::Map<RealMatrix>(reinterpret_cast<double*>(out.data()), 2 * rows(), columns).noalias() =
-      Eigen::Map<const RealMatrix>(reinterpret_cast<const double*>(real_sensing_.data()),
-                                   2 * rows(), basis.rows()) *
-      basis;
+  real_sensing_.multiply(basis, out);
 }
 
 const Matrix& Dictionary::grid_responses() const {

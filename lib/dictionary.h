@@ -5,7 +5,7 @@
 #include <mutex>
 #include <vector>
 
-#include "types.h"
+#include "kernels.h"
 
 namespace gridless {
 
@@ -68,7 +68,7 @@ class Dictionary {
   void fill_plane_waves(const Directions& directions, RealMatrix& basis) const;
 
   Matrix sensing_;
-  Matrix real_sensing_;  // S on a real basis, so that `respond` is one real product
+  PackedMatrix real_sensing_;  // S on a real basis, so that `respond` is one real product
   std::vector<Index> starts_;
   RealMatrix phases_;
   Directions grid_;

@@ -23,8 +23,9 @@ Likelihood::Likelihood(std::shared_ptr<const Dictionary> dictionary, Matrix data
       gain_energy_(gain_energy),
       current_(*dictionary_, data_),
       trial_(*dictionary_, data_) {
-  if (counts_.size() != dictionary_->groups() || !(gain_energy > 0) || !(data_.squaredNorm() > 0)) {
-    throw std::invalid_argument("a likelihood needs a count a group, and some energy");
+  if (counts_.size() != dictionary_->groups() || !dictionary_->grid().rows() ||
+      !(gain_energy > 0) || !(data_.squaredNorm() > 0)) {
+    throw std::invalid_argument("a likelihood needs a grid, a count a group, and some energy");
   }
 }
 
@@ -88,6 +89,7 @@ Fit Likelihood::fit(Directions start, const RealMatrix& limits, double expected_
   }
   Fit fit = summarise(directions, ridge);
   fit.residual_energy = current_.residual.squaredNorm() + floor;
+  fit.freedom = dof;
   fit.merit =
       std::log(fit.residual_energy) + fit.gain_scatter.trace().real() / (dof * gain_energy_);
   return fit;
@@ -141,7 +143,8 @@ Scan Likelihood::scan(const Fit& fit) const {
     }
   }
   const double mean = falls.mean(), variance = (falls.array() - mean).square().mean();
-  return {std::move(falls), mean, variance};
+  const double highest = falls.maxCoeff();
+  return {std::move(falls), highest, mean, variance};
 }
 
 std::vector<std::pair<Index, RealVector>> Likelihood::twins(const Fit& fit) const {

@@ -14,6 +14,7 @@ struct Fit {
   Directions directions;
   double merit;            // the log of the residual, plus the prior; comparable between fits
   double residual_energy;  // ‖Y − B G‖²
+  double freedom;          // the complex degrees of freedom left in it
   RealVector removal;      // the rise in cost without each path, the others held
   RealVector overlap;      // 1 for a path orthogonal to the others, large for one among them
   RealMatrix information;  // the Gauss-Newton part of `hessian`
@@ -28,7 +29,7 @@ struct Fit {
 
 struct Scan {
   RealVector falls;
-  double mean, variance;
+  double highest, mean, variance;
 };
 
 // Two paths can fit the noise by closing up while their gains grow without limit. A ridge stops

@@ -1,4 +1,4 @@
-// The matrix types of the core, and its small products.
+// The matrix types of the core.
 #pragma once
 
 #include <Eigen/Core>
@@ -18,14 +18,5 @@ using MatrixView = Eigen::Ref<const Matrix>;
 using Directions = RealMatrix;
 
 constexpr double kPi = 3.14159265358979323846;
-
-// out = leftᴴ right. Reuses the storage of `out`, and skips blocking where it would not pay.
-void inner(const MatrixView& left, const MatrixView& right, Matrix& out);
-
-// out = matrixᴴ matrix.
-void gram(const MatrixView& matrix, Matrix& out);
-
-// out -= left rightᴴ.
-void subtract_outer(const MatrixView& left, const MatrixView& right, Eigen::Ref<Matrix> out);
 
 }  // namespace gridless

@@ -21,7 +21,7 @@ def find(finder: PathFinder, observation: Observation, warm: np.ndarray | None) 
         for view in observation.instrument.views
         if view.times[-1] != view.times[0]
     ]
-    if not spans or observation.likelihood.freedom(len(still.fit)) < 2:
+    if not spans or still.fit.freedom < 2:
         return still
     times = max(spans, key=len)
     resolution = 2 * math.pi / (times[-1] - times[0])

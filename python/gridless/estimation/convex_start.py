@@ -1,20 +1,23 @@
 """The paper's estimator on an observation: a convex problem, and its atoms."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from gridless.estimation.aperture import unit_vectors
 from gridless.estimation.observation import Observation
+from gridless.model.uniform_line import UniformLine
 from gridless.solvers import admm, convex
 from gridless.solvers.core import core
 from gridless.solvers.regularisation import dynamic_anm_tau, lrscr_tau
 from gridless.solvers.toeplitz import hermitian_toeplitz, vandermonde
 
-METHODS = ("auto", "lrscr", "dynamic-anm")
+METHODS = ("auto", "lrscr", "dynamic-anm", "ula-lrscr", "ula-anm")
 # The manifold is cut at a tolerance, so noise weaker than this share would ask for atoms that
 # only mend the cut.
 _LEAST_NOISE = 1e-4
+_MOST_ATOMS = 8  # in a first start; the search grows from there
 
 
 class Atoms(NamedTuple):
@@ -22,6 +25,17 @@ class Atoms(NamedTuple):
 
     directions: np.ndarray
     powers: np.ndarray
+
+
+def eigenvalue_guess(observation: Observation) -> tuple[float, int] | None:
+    """Return a rough noise level and number of paths, if a full covariance gives them."""
+    size, count = len(observation.data), observation.count
+    if len(observation.counts) > 1 or count < size:
+        return None
+    levels = np.linalg.eigvalsh(observation.scatter).tolist()
+    noise = max(levels[(size - 1) // 2] / count, 1e-9)
+    ceiling = noise * (math.sqrt(count) + math.sqrt(size)) ** 2
+    return noise, min(sum(level > ceiling for level in levels), _MOST_ATOMS)
 
 
 def convex_atoms(
@@ -32,14 +46,22 @@ def convex_atoms(
     With ``rough_atoms`` the solver keeps to that many and stops early, as a start needs no more.
     """
     instrument, data = observation.instrument, observation.data
-    size = instrument.sensing.shape[1] if observation.axes == 1 else instrument.matrix.shape[1]
+    # A uniform line is a Vandermonde array as it stands, with no separation.
+    line = UniformLine.of(instrument.aperture.array) if method.startswith("ula") else None
+    if line is None:
+        sensing = instrument.sensing if observation.axes == 1 else instrument.matrix
+        dictionary = instrument.convex_dictionary
+    else:
+        sensing = instrument.matrix[:, line.order]
+        dictionary = convex.harmonic_dictionary(sensing, instrument.sizes)
+    size = sensing.shape[1]
     noise, count = max(noise, _LEAST_NOISE), observation.count
     settings = convex.atom_settings(size)
     if rough_atoms is not None:
         settings = core.AtomSettings(0.1, rough_atoms, rough_atoms)
-    lrscr = method != "dynamic-anm" and len(instrument.sizes) == 1
+    lrscr = not method.endswith("anm") and len(instrument.sizes) == 1
     if lrscr:
-        data = data @ data.conj().T / count
+        data = observation.scatter / count
         if rough_atoms is not None:  # LRSCR has no term for the noise, so a start does without it
             data, noise = data - noise * np.eye(len(data)), 0.0
         tau = lrscr_tau(noise, 1.0, count, instrument.response_energy, size)
@@ -48,15 +70,17 @@ def convex_atoms(
 
     if solver == "admm":
         if lrscr:
-            outcome = admm.solve_lrscr(data, instrument.sensing, tau)
+            outcome = admm.solve_lrscr(data, sensing, tau)
         else:
-            outcome = admm.solve_dynamic_anm(data, instrument.sensing, instrument.sizes, tau)
+            outcome = admm.solve_dynamic_anm(data, sensing, instrument.sizes, tau)
         angles, weights = vandermonde(hermitian_toeplitz(outcome.column))
         directions = angles[:, None]
     else:
         solve = core.solve_lrscr if lrscr else core.solve_dynamic_anm
-        solution = solve(instrument.convex_dictionary, data, tau, settings)
+        solution = solve(dictionary, data, tau, settings)
         directions, weights = solution.directions, solution.weights
+    if line is not None:
+        directions = line.azimuths(directions)
     directions, weights = _merged(observation, directions, weights)
     # Dynamic-ANM's weight is √(T × power / n).
     return Atoms(directions, weights if lrscr else size * weights**2 / count)

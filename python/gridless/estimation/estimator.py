@@ -24,6 +24,7 @@ from gridless.model.array import Array
 from gridless.model.combiner import Combiner, check_fit
 from gridless.model.manifold import separate
 from gridless.model.measured_array import AnyArray, MeasuredArray
+from gridless.model.uniform_line import UniformLine
 from gridless.solvers.convex import SOLVERS
 
 _MAX_ADMM_SIZE = 1024
@@ -35,7 +36,8 @@ class Estimator:
     Args:
         paths: the number of paths, or ``"auto"``.
         method: the convex problem. ``"auto"`` is LRSCR for a fixed combiner, and Dynamic-ANM
-            for a changing one or where LRSCR's start leaves a poor fit.
+            for a changing one or where LRSCR's start leaves a poor fit. ``"ula-lrscr"`` and
+            ``"ula-anm"`` are the classic forms for a uniform line, with no manifold separation.
         solver: ``"atoms"``, or the paper's ``"admm"``.
         refine: refine by maximum likelihood. Without it, this is the paper's estimator.
         sector_deg: (low, high), counter-clockwise. Only paths inside are reported.
@@ -82,6 +84,8 @@ class Estimator:
             sector,
             float(false_alarm),
         )
+        if method.startswith("ula"):
+            UniformLine.of(array)  # raises for any other array
         self._refine = bool(refine)
         self._order = separate(array, order).order
         self._tracker = Tracker(self._aperture) if track else None
@@ -104,7 +108,11 @@ class Estimator:
                 f"values while the gains hold still, and the combiner gives {size}; use {fix}"
                 + (", or fewer paths" if paths > 1 else "")
             )
-        if self._finder.method == "lrscr" and not combiner.fixed and length % combiner.period:
+        if (
+            self._finder.method.endswith("lrscr")
+            and not combiner.fixed
+            and length % combiner.period
+        ):
             raise InputError("LRSCR needs a fixed combiner; use the method auto or dynamic-anm")
 
     def estimate(self, window: Window) -> Estimate:
@@ -138,7 +146,7 @@ class Estimator:
         observation = self._observe(window, state)
         if observation is None:
             return without_paths("silent")
-        if observation.most_paths() < (self._finder.paths or 1):
+        if observation.most_paths < (self._finder.paths or 1):
             return without_paths("too_short" if state == Health() else "dead_channels")
 
         finding = self._find(
@@ -147,7 +155,7 @@ class Estimator:
         for _ in range(health.MAX_REVIEWS):
             revised = health.review(window, finding, state)
             observation = None if revised == state else self._observe(window, revised)
-            if observation is None or observation.most_paths() < (self._finder.paths or 1):
+            if observation is None or observation.most_paths < (self._finder.paths or 1):
                 break
             state, finding = revised, self._find(observation, finding.fit.directions)
         if self._refine:

@@ -38,15 +38,16 @@ def spare_size(observation: Observation, fit: Fit) -> int:
 
 def may_be_error(observation: Observation, fit: Fit) -> bool:
     """Return whether some path is weak enough to be the array's error."""
-    return bool(fit.removal.min() < _BEYOND_ERROR * observation.energy)
+    return min(fit.removal.tolist()) < _BEYOND_ERROR * observation.energy
 
 
-def is_real(observation: Observation, fewer: Fit, fit: Fit, false_alarm: float) -> bool:
-    """Return whether the paths that ``fit`` has more than ``fewer`` are beyond model error."""
-    noise, spare = observation.noise(fit), spare_size(observation, fit)
-    added, half = len(fit) - len(fewer), observation.axes / 2
+def is_real(
+    observation: Observation, fit: Fit, added: int, fall: float, false_alarm: float
+) -> bool:
+    """Return whether ``added`` of the paths, which lower the residual by ``fall``, are no error."""
+    noise, spare, half = observation.noise(fit), spare_size(observation, fit), observation.axes / 2
     floor = added * noise * observation.count
-    excess = fewer.residual_energy - fit.residual_energy - floor
+    excess = fall - floor
     if excess < _ROUNDING * observation.energy:
         return False
     # With so few dimensions left, unequal noise cannot be told from a path near the noise.
@@ -56,7 +57,7 @@ def is_real(observation: Observation, fewer: Fit, fit: Fit, false_alarm: float) 
     strong = excess > added * _BEYOND_ERROR * observation.energy
     if strong and 2 * len(fit) <= size:
         return True
-    sources = max(_independent_sources(observation, fit), 1)
+    sources = max(independent_sources(observation, fit), 1)
     if 2 * len(fit) >= size + sources:  # so many coherent paths can mimic any response
         return False
     if strong or (sources == len(fit) and spare == 1):
@@ -66,7 +67,7 @@ def is_real(observation: Observation, fewer: Fit, fit: Fit, false_alarm: float) 
     level = ripple(observation, fit)
     # A path that rivals the strongest is not that path's error. What ripple there is then comes
     # from many things, such as a diffuse background, and has a Gaussian's short tail.
-    if added == 1 and excess > _RIVAL * (fit.removal.max() - floor):
+    if added == 1 and excess > _RIVAL * (max(fit.removal.tolist()) - floor):
         return excess > level * math.sqrt(2 * math.log(2 + extent / false_alarm))
 
     # The error is one unknown vector for each independent source, which the paths eat into.
@@ -78,12 +79,12 @@ def is_real(observation: Observation, fewer: Fit, fit: Fit, false_alarm: float) 
     height = added + excess / max(level, noise)
     kept = math.prod(
         1 - least_share(rate, 1.0, left(paths), extent, observation.axes)
-        for paths in range(len(fewer) + 1, len(fit) + 1)
+        for paths in range(len(fit) - added + 1, len(fit) + 1)
     )
     return height / (height + left(len(fit))) > 1 - kept
 
 
-def _independent_sources(observation: Observation, fit: Fit) -> int:
+def independent_sources(observation: Observation, fit: Fit) -> int:
     """Return the rank of the gains above their noise; coherent paths count as one."""
     noise = observation.noise(fit) / observation.count * fit.gain_noise
     noise = noise + _ROUNDING * np.diag(fit.gain_scatter.diagonal())

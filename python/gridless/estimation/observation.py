@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,10 @@ class Observation:
         self.energy = sum(c * size for c, size in zip(counts, instrument.sizes, strict=True))
         gain_energy = self.energy / instrument.response_energy
         self.likelihood = core.Likelihood(instrument.dictionary, data, counts, gain_energy)
+        # The most paths that leave some residual to judge them by.
+        self.most_paths = max(instrument.sizes) - 1
+        while self.most_paths and self.likelihood.freedom(self.most_paths) < 0.5:
+            self.most_paths -= 1
         self._scans: dict[int, tuple[Fit, Scan]] = {}
 
     @classmethod
@@ -47,6 +52,11 @@ class Observation:
         if not power > 1e-290:
             return None
         return cls(instrument, data / math.sqrt(power), counts, float(power))
+
+    @cached_property
+    def scatter(self) -> np.ndarray:
+        """Y Yᴴ, for an observation of one group."""
+        return self.data @ self.data.conj().T
 
     def derotated(self, carrier_offset_rad: float) -> Observation:
         """Return the observation with a carrier offset undone."""
@@ -76,16 +86,9 @@ class Observation:
             self._scans[id(fit)] = fit, self.likelihood.scan(fit)
         return self._scans[id(fit)][1]
 
-    def most_paths(self) -> int:
-        """Return the most paths that leave some residual to judge them by."""
-        paths = max(self.instrument.sizes) - 1
-        while paths > 0 and self.likelihood.freedom(paths) < 0.5:
-            paths -= 1
-        return paths
-
     def noise(self, fit: Fit) -> float:
         """Return the noise power that the fit leaves, in units of ``power``."""
-        return fit.residual_energy / max(self.likelihood.freedom(len(fit)), 0.5)
+        return fit.residual_energy / fit.freedom
 
     def least_share(self, paths: int, false_alarm: float, searched: bool = True) -> float:
         """Return the share of the residual that the last of ``paths`` must explain to count."""

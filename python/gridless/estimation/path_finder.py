@@ -8,7 +8,7 @@ import numpy as np
 
 from gridless.estimation import model_error, twins
 from gridless.estimation.beam_search import widen
-from gridless.estimation.convex_start import convex_atoms
+from gridless.estimation.convex_start import convex_atoms, eigenvalue_guess
 from gridless.estimation.observation import Fit, Observation
 from gridless.estimation.search import Search
 from gridless.estimation.sector import Sector
@@ -19,6 +19,7 @@ _FEW_MEASUREMENTS = 8
 _TRAPPED_SHARE = 0.01  # of all the energy: a misfit that is worth a wide search
 _CROWDED_ROWS = 48  # with more, sidelobes are too low to trap the search
 _COSTLY_SCAN = 2e7  # products; a search of hundreds of such scans would take seconds
+_WEAK_ATOM = 0.1  # of the strongest
 _SPLIT_CHANCE = 0.2
 
 
@@ -56,7 +57,7 @@ class PathFinder:
         if self.paths is None or inside.sum() == self.paths:
             return found
         outside = self._clearly_outside(observation, found.fit, self.sector)
-        outside = outside[: observation.most_paths() - self.paths]
+        outside = outside[: observation.most_paths - self.paths]
         search = Search(
             observation, self.paths + len(outside), self.false_alarm, self.sector, outside
         )
@@ -66,31 +67,30 @@ class PathFinder:
     def _explore(self, search: Search, warm: np.ndarray | None) -> Search:
         observation = search.observation
         if warm is not None and len(warm):
-            search.offer_atoms(warm)
-            search.settle()
+            search.start_from(warm, observation.energy / 20)
             if len(search.best) == len(warm) and not self._unsettled(search):
                 return search
-        # The first descent finds the noise level, which the convex problem's τ depends on.
-        search.settle()
-        self._restart(search, self.method)
+        guess = eigenvalue_guess(observation)
+        if guess is None:  # τ depends on the noise level, which a first descent finds
+            search.settle()
+        self._restart(search, self.method, guess)
         if self._unsettled(search):
             if self.method == "auto" and len(observation.counts) == 1:
                 # LRSCR takes the gains to be uncorrelated, and Dynamic-ANM does not.
                 self._restart(search, "dynamic-anm")
             search.settle(thorough=True)
             if self._may_be_trapped(search):
-                widen(search, self.paths or len(observation.data) // 3)
+                widen(search.table, self.paths or len(observation.data) // 3)
                 search.settle(thorough=True)
         return search
 
-    def _restart(self, search: Search, method: str) -> None:
-        search.offer_atoms(self._convex_directions(search, method))
-        search.settle()
-
-    def _convex_directions(self, search: Search, method: str) -> np.ndarray:
-        observation, best = search.observation, search.best
-        noise = observation.noise(best)
-        return convex_atoms(observation, noise, method, self.solver, len(best) + 3).directions
+    def _restart(self, search: Search, method: str, guess: tuple[float, int] | None = None) -> None:
+        """Start from a convex problem, given a noise level and a path count, or the search's."""
+        noise, count = guess or (search.observation.noise(search.best), len(search.best) + 2)
+        atoms = convex_atoms(search.observation, noise, method, self.solver, count + 1)
+        # Weak atoms are mostly the strong ones' sidelobes, and the search finds those that are not.
+        strong = atoms.powers >= _WEAK_ATOM * atoms.powers[:1].sum()
+        search.start_from(atoms.directions[strong], noise * search.observation.energy)
 
     @staticmethod
     def _unsettled(search: Search) -> bool:
@@ -100,8 +100,7 @@ class PathFinder:
             return False
         if observation.count < _FEW_MEASUREMENTS:
             return True
-        share = _TRAPPED_SHARE if len(best) > 1 else _MISFIT_SHARE / 2
-        return model_error.misfit(observation, best) > share * observation.energy
+        return model_error.misfit(observation, best) > _TRAPPED_SHARE * observation.energy
 
     @staticmethod
     def _may_be_trapped(search: Search) -> bool:
@@ -125,18 +124,21 @@ class PathFinder:
         """
         observation, best = search.observation, search.best
         count = len(best)
-        if count < search.least + 2 or (search.is_path(count) and not poor):
+        if count < search.table.least + 2 or (search.is_path(count) and not poor):
             return best
-        fewer = search.fit_of(count - 1)
-        if not poor and search.score(best) > search.score(fewer):
-            split = search.split(fewer)
+        fewer = search.table.fits[count - 1]
+        if not poor and search.table.score(best) > search.table.score(fewer):
+            split = search.table.split(fewer)
             needed = observation.least_share(count, _SPLIT_CHANCE, searched=False)
             if split is not None and -math.expm1(split.merit - fewer.merit) > needed:
                 return split
-        start = self._convex_directions(search, self.method)[:count]
+        atoms = convex_atoms(
+            observation, observation.noise(best), self.method, self.solver, count + 3
+        )
+        start = atoms.directions[:count]
         if self.sector is not None or len(start) < count:
             return best
-        rival = search.refit(start, best.residual_energy)
+        rival = search.table.refit(start, best.residual_energy)
         loss = math.expm1(rival.merit - best.merit) * best.residual_energy
         return rival if loss < 2 * math.sqrt(observation.scan(best).variance) else best
 
@@ -145,18 +147,21 @@ class PathFinder:
         explained = observation.energy - observation.noise(best) * observation.energy
         misfit = model_error.misfit(observation, best)
         poor = misfit > _MISFIT_SHARE * (explained if len(best) else observation.energy)
+        if not poor and len(best) > 1 and misfit > _MISSED_SHARE * explained:
+            # Enough coherent paths half explain any response, such as one through the wrong W.
+            poor = model_error.independent_sources(observation, best) < len(best)
         poor |= self.paths is None and len(best) == 1 and not search.is_path(1)
         if self.paths is not None and not poor and search.is_path(len(best) + 1):
-            missed = best.residual_energy - search.fit_of(len(best) + 1).residual_energy
+            missed = best.residual_energy - search.table.fits[len(best) + 1].residual_energy
             poor = missed > max(
                 _MISSED_SHARE * explained, 4 * observation.noise(best) * observation.count
             )
         if self.paths is not None:
             best = self._likeliest(search, poor)
-        fit, ambiguous = search.refit(best.directions, best.residual_energy, 1e-5), False
+        fit, ambiguous = search.table.refit(best.directions, best.residual_energy, 1e-4), False
         if choose_twins:
             fit, ambiguous = twins.resolve(observation, fit, self.sector)
-        return Finding(observation, fit, search.score(fit), poor, ambiguous)
+        return Finding(observation, fit, search.table.score(fit), poor, ambiguous)
 
     @staticmethod
     def _clearly_outside(observation: Observation, fit: Fit, sector: Sector) -> np.ndarray:

@@ -96,7 +96,7 @@ def _stds_deg(finding: Finding) -> np.ndarray:
         return np.empty((0, observation.axes))
     level = observation.noise(fit) + model_error.ripple(observation, fit)
     # Student's t at 95% over the normal's 1.96, for a noise level from few degrees of freedom.
-    freedom = 2 * max(observation.likelihood.freedom(len(fit)), 0.5)
+    freedom = 2 * fit.freedom
     level *= (1 + 1.21 / freedom + 1.44 / freedom**2 + 2.83 / freedom**3) ** 2
     values, vectors = np.linalg.eigh(fit.hessian)
     if values[0] <= 0:  # not a free minimum: at a sector's edge, or not refined

@@ -1,5 +1,9 @@
 """Fitting a Fourier series to a measured response table."""
 
+from __future__ import annotations
+
+from operator import attrgetter
+
 import numpy as np
 
 from gridless.checks import InputError
@@ -9,7 +13,9 @@ MIN_ANGLES = 8
 MAX_ROWS = 20_000
 _MAX_ORDER = 400
 _WORST_FIT = 0.5
-_RIDGE = 1e-9
+_MAX_REPHASED_ROWS = 1500  # so many rows lie close enough to be aligned one to the next
+_NOISE_RATIOS = np.logspace(-11, 1, 37)
+_COST = attrgetter("cost")
 
 
 def covered_sector(azimuth_deg: np.ndarray) -> tuple[float, float] | None:
@@ -31,7 +37,7 @@ def fit_response(azimuth: np.ndarray, responses: np.ndarray) -> tuple[np.ndarray
     """Return C, with C v(θ) the response up to a phase for each row, and its relative error.
 
     A bearing does not depend on a row's common phase, so the phases are chosen to make the
-    series short. The order is the one that best predicts rows left out of the fit.
+    series short. The error is of each row, predicted from the others.
     """
     empty = np.flatnonzero(~responses.any(axis=1))
     if len(empty):
@@ -45,18 +51,17 @@ def fit_response(azimuth: np.ndarray, responses: np.ndarray) -> tuple[np.ndarray
     order = np.roll(order, -1 - int(gaps.argmax()))
     angles, rows = np.unwrap(azimuth[order]), responses[order] / np.abs(responses).max()
 
-    candidates = [rows, _transported(angles, rows)]
-    fits = [_fit(angles, candidate) for candidate in candidates]
-    for _ in range(2):  # better phases allow a shorter series, which gives better phases
-        series, _ = min(fits, key=lambda fit: fit[1])
-        fits.append(_fit(angles, _rephased(angles, candidates[-1], series.shape[1])))
-    series, error = min(fits, key=lambda fit: fit[1])
+    # The table's own phases are the best, if they are good at all.
+    series = min((_Series.best(angles, r) for r in (rows, _transported(angles, rows))), key=_COST)
+    for _ in range(3 if len(rows) <= _MAX_REPHASED_ROWS else 0):
+        series = _Series.best(angles, series.rephased())
+    error = series.error()
     if error > _WORST_FIT:
         raise InputError(
             f"the response table does not vary smoothly: rows predict their neighbours with "
             f"{error:.0%} error. Measure in finer steps, and check that azimuths are in degrees"
         )
-    return series * np.abs(responses).max(), error
+    return series.coefficients().T * np.abs(responses).max(), error
 
 
 def _transported(angles: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -67,37 +72,62 @@ def _transported(angles: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return aligned * np.exp(1j * closing * (angles - angles[0]) / (2 * np.pi))[:, None]
 
 
-def _projector(angles: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the (rows, size) design matrix and its ridge inverse."""
-    design = harmonics(angles, size).T
-    gram = design.conj().T @ design + _RIDGE * len(angles) * np.eye(size)
-    return design, np.linalg.solve(gram, design.conj().T)
+class _Series:
+    """A ridge fit whose prior has the shape of an array's spectrum: flat, then a Bessel tail.
 
+    The table chooses the order and the noise by their marginal likelihood, of which ``cost`` is
+    the negative logarithm. The prior keeps the series tame across gaps.
+    """
 
-def _rephased(angles: np.ndarray, rows: np.ndarray, size: int) -> np.ndarray:
-    """Return the rows turned so that a somewhat shorter series fits them best."""
-    design, inverse = _projector(angles, size - 2 * (size // 20))
-    for _ in range(30):
-        model = design @ (inverse @ rows)
-        rows = rows * np.exp(-1j * np.angle((model.conj() * rows).sum(axis=1)))[:, None]
-    return rows
+    def __init__(self, angles: np.ndarray, rows: np.ndarray, order: int) -> None:
+        highest = order + int(np.ceil(5.5 * np.cbrt(order)))
+        beyond = np.maximum(np.abs(np.arange(-highest, highest + 1)) - order, 0)
+        prior = np.exp(-0.9 * beyond**1.5 / np.sqrt(order))
+        self._prior = prior / np.linalg.norm(prior)
+        design = harmonics(angles, len(prior)).T * self._prior
+        self._left, self._singular, self._right = np.linalg.svd(design, full_matrices=False)
+        self._rows, self._seen = rows, self._left.conj().T @ rows
+        outside = np.linalg.norm(rows - self._left @ self._seen) ** 2
+        excess = self._singular**2 / _NOISE_RATIOS[:, None]
+        misfit = outside + (np.abs(self._seen) ** 2).sum(axis=1) @ (1 / (1 + excess)).T
+        costs = len(rows) * np.log(misfit) + np.log1p(excess).sum(axis=1)
+        self.cost, self._noise = costs.min(), _NOISE_RATIOS[costs.argmin()]
+        self._kept = self._singular**2 / (self._singular**2 + self._noise)
 
+    @classmethod
+    def best(cls, angles: np.ndarray, rows: np.ndarray) -> _Series:
+        """Return the fit of the likeliest order."""
+        best, order, best_order = cls(angles, rows, 1), 2, 1
+        # Short of the true order the cost may be flat, so only a good fit ends the search.
+        while order <= _MAX_ORDER and (order < 1.5 * best_order + 3 or best.error() > _WORST_FIT):
+            series = cls(angles, rows, order)
+            if series.cost < best.cost:
+                best, best_order = series, order
+            order += 1 + order // 8
+        return best
 
-def _fit(angles: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return the series whose order has the least leave-one-out error, and that error."""
-    energy = np.linalg.norm(rows)
-    best, best_error = np.zeros((rows.shape[1], 3), complex), np.inf
-    order, highest = 1, min(len(np.unique(angles)), _MAX_ORDER)
-    while order <= highest:
-        design, inverse = _projector(angles, 2 * order + 1)
-        series = inverse @ rows
-        leverage = (design * inverse.T).sum(axis=1).real
-        misses = np.linalg.norm(rows - design @ series, axis=1) / np.maximum(1 - leverage, 1e-9)
-        # A row at an edge or beside a gap cannot be predicted, and must not decide the order.
-        error = float(np.linalg.norm(np.minimum(misses, 3 * np.median(misses))) / energy)
-        if error < 0.98 * best_error:
-            best, best_error = series.T, error
-        elif best_error < 0.2 and order > 8 + 0.75 * best.shape[1]:
-            break
-        order += 1 + order // 16
-    return best, best_error
+    def coefficients(self) -> np.ndarray:
+        """Return (modes, N)."""
+        weights = self._singular / (self._singular**2 + self._noise)
+        return self._prior[:, None] * (self._right.conj().T * weights) @ self._seen
+
+    def error(self) -> float:
+        """Return the relative RMS error of the rows, each predicted from the others."""
+        residual = self._rows - (self._left * self._kept) @ self._seen
+        misses = np.linalg.norm(residual, axis=1) / np.maximum(
+            1 - np.abs(self._left) ** 2 @ self._kept, 1e-14
+        )
+        # A row at an edge or beside a gap cannot be predicted, and says little of the rest.
+        return float(
+            np.linalg.norm(np.minimum(misses, 3 * np.median(misses))) / np.linalg.norm(self._rows)
+        )
+
+    def rephased(self) -> np.ndarray:
+        """Return the rows turned, by Gauss-Newton steps, to what this prior finds likeliest."""
+        rows = self._rows
+        rejected = np.eye(len(rows)) - (self._left * self._kept) @ self._left.conj().T
+        for _ in range(8):
+            terms = rejected * (rows.conj() @ rows.T)
+            bend = terms.real + 1e-9 * terms.real.trace() / len(rows) * np.eye(len(rows))
+            rows = rows * np.exp(-1j * np.linalg.solve(bend, terms.imag.sum(axis=1)))[:, None]
+        return rows
