@@ -48,7 +48,7 @@ class Design:
     likeness: np.ndarray
     mirror_db: float | None
     lobe: Lobe | None
-    lobe_is_the_arrays: bool  # it stays with no combiner
+    grating_cause: str | None
     grating_ranges: list[tuple[float, float]]
     blind_ranges: list[tuple[float, float]]
 
@@ -75,7 +75,6 @@ def design(
     worst = int(np.argmax(levels))
     angles = survey.azimuth_deg % 360
     grating = _db(levels) > GRATING_LOBE_DB
-    own = grating.any() and _db(survey.likeness(False)[worst, twins[worst]]) > GRATING_LOBE_DB
     gain_db = _db(survey.gain())
     reach = np.hypot(*centred_phases(array).T[:2]).max() if isinstance(array, Array) else None
     by_law = regime.constant * paths * math.log(2 * manifold.order + 1)
@@ -97,7 +96,7 @@ def design(
         lobe=Lobe(float(_db(levels[worst])), angles[worst], angles[twins[worst]])
         if levels.any()
         else None,
-        lobe_is_the_arrays=bool(own),
+        grating_cause=_cause(survey, worst, twins, grating) if grating.any() else None,
         grating_ranges=_ranges(survey, grating),
         blind_ranges=_ranges(survey, gain_db < BLIND_DB),
     )
@@ -110,6 +109,14 @@ def _regime(survey: Survey) -> Regime:
     if sum(look.repeats for look in survey.looks) >= phase_transition.FIXED.snapshots:
         return phase_transition.FIXED
     return phase_transition.ONE_SNAPSHOT
+
+
+def _cause(survey: Survey, worst: int, twins: np.ndarray, grating: np.ndarray) -> str:
+    if _db(survey.likeness(through_combiner=False)[worst, twins[worst]]) <= GRATING_LOBE_DB:
+        return "the combiner"
+    if survey.axis_deg is not None and np.isin(twins[grating], (0, len(twins) - 1)).all():
+        return "the line's two ends looking alike"
+    return "the array's spacing"
 
 
 def _sidelobes(likeness: np.ndarray, whole_circle: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -25,7 +25,8 @@ def save_design(path: FileName, design: Design, title: str) -> None:
         if np.isfinite(values).any():
             bound.semilogy(azimuth, np.minimum(values, 360.0), label=label)
             bound.legend(fontsize=8)
-    bound.set(ylabel="√CRB (degrees)", xlim=span)
+    low, high = bound.get_ylim()
+    bound.set(ylabel="√CRB (degrees)", xlim=span, ylim=(low / 1.5, high * 2))
 
     gain = panels["gain"]
     gain.plot(azimuth, np.maximum(design.gain_db, _LOWEST_DB))

@@ -40,6 +40,7 @@ class Survey:
         else:
             low, high = array.sector_deg or (0.0, 360.0)
             width = (high - low) % 360 or 360.0
+            low -= 360 * (low + width > 360)
         self.whole_circle = width == 360
         step = max(min(0.5, 20 / separate(array).order), 360 / _MAX_POINTS)
         points = math.ceil(width / step)

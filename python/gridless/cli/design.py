@@ -1,0 +1,128 @@
+"""``gr_gridless design``: what an array and a combiner can achieve."""
+
+import argparse
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridless.checks import seeded
+from gridless.cli.hardware import add_hardware_arguments, count
+from gridless.cli.simulate import _array, _combiner
+from gridless.experiments.design import BLIND_DB, Design, design
+from gridless.experiments.design_plot import save_design
+from gridless.io.atomic import check_outputs
+from gridless.model import reference
+from gridless.plotting.history import check_picture_name
+
+_RANGES_LISTED = 6
+_ROWS = 12  # of the bound against azimuth
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's options."""
+    parser.epilog = "The defaults are the reference scene: 64 antennas in a disc, and 16 chains."
+    add_hardware_arguments(parser)
+    add = parser.add_argument_group("random phase shifters, in place of --combiner").add_argument
+    add("--chains", metavar="M", type=count, help="RF chains (16; with --array, no combiner)")
+    add("--matrices", metavar="P", type=count, help="matrices used in turn (1)")
+    add = parser.add_argument_group("scene").add_argument
+    add("--paths", metavar="K", type=count, default=reference.PATHS, help="of equal power (4)")
+    add("--snapshots", metavar="T", type=count, default=reference.SNAPSHOTS, help="a window (20)")
+    add("--snr", metavar="DB", type=float, default=reference.SNR_DB, help="at one antenna (10)")
+    add("--block-length", metavar="L", type=count, default=1, help="snapshots a draw lasts (1)")
+    add = parser.add_argument
+    add("--order", metavar="I", type=count, help="the mode order (the least within 0.3%%)")
+    add("--seed", type=int, default=0, help="of a random array or combiner (0)")
+    add("--plot", metavar="FILE", default="design.png", help="PNG, SVG or PDF (design.png)")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Print the limits and save their picture."""
+    check_picture_name(arguments.plot)
+    check_outputs([arguments.plot], [arguments.array, arguments.combiner])
+    rng = seeded(arguments.seed)
+    array = _array(arguments, rng)
+    combiner = _combiner(arguments, array.size, rng)
+    scene = arguments.paths, arguments.snapshots, arguments.snr
+    found = design(array, combiner, *scene, arguments.order, arguments.block_length)
+    title = (
+        f"N = {array.size}, M = {combiner.chains if combiner else array.size}, "
+        "K = {}, T = {}, SNR {:g} dB".format(*scene)
+    )
+    print(title)
+    sections = {
+        "Mode order": _order(found),
+        "RF chains": _chains(found),
+        "Accuracy (√CRB)": _accuracy(found),
+        "Ambiguities": _ambiguities(found),
+    }
+    for heading, lines in sections.items():
+        print(f"\n{heading}", *lines, sep="\n  ")
+    save_design(arguments.plot, found, title)
+    print(f"\nplot: {arguments.plot}")
+    return 0
+
+
+def _order(found: Design) -> Iterator[str]:
+    yield f"I = {found.order}, with a manifold error of {100 * found.manifold_error:.2g}%"
+    if found.least_order is not None:
+        verdict = "met" if found.order > found.least_order else "NOT met: raise --order"
+        yield f"lower bound: I > 2π r_max / λ = {found.least_order:.1f}, {verdict}"
+    verdict = "met" if found.order < found.greatest_order else "NOT met: too few chains"
+    yield f"upper bound: I < (exp(M / CK) − 1) / 2 = {found.greatest_order:.4g}, {verdict}"
+
+
+def _chains(found: Design) -> Iterator[str]:
+    verdict = "enough" if found.chains >= found.chains_needed else "TOO FEW"
+    yield f"{found.chains_needed} needed, {found.chains} given: {verdict}"
+    yield f"from C K ln(2I+1), at least K + 1; C = {found.regime.constant} ({found.regime.name})"
+
+
+def _accuracy(found: Design) -> Iterator[str]:
+    bound, azimuth = found.bound_deg, found.survey.azimuth_deg % 360
+    if np.isinf(bound).all():
+        yield "none: these chains cannot fix an angle among so many paths"
+        return
+    best, worst = np.argmin(bound), np.argmax(bound)
+    yield (
+        f"median {np.median(bound):.3g}°, best {bound[best]:.3g}° at {azimuth[best]:.0f}°, "
+        f"worst {bound[worst]:.3g}° at {azimuth[worst]:.0f}°"
+    )
+    places = (2 * np.arange(_ROWS) + 1) * len(bound) // (2 * _ROWS)
+    yield "azimuth" + "".join(f" {azimuth[place]:6.0f}" for place in places)
+    yield "degrees" + "".join(f" {bound[place]:6.2g}" for place in places)
+
+
+def _ambiguities(found: Design) -> Iterator[str]:
+    axis, lobe = found.survey.axis_deg, found.lobe
+    if axis is None or found.mirror_db is None:
+        yield "mirror: none"
+    else:
+        yield (
+            f"mirror: a line along {round(axis)}°, so paths are reported from {round(axis)}° to "
+            f"{round(axis) + 180}°; a path's image is {abs(found.mirror_db):.1f} dB down"
+        )
+    if lobe is None:
+        yield "grating lobe: none"
+    elif found.grating_ranges:
+        where = _listed(found.grating_ranges)
+        yield f"grating lobe: from {found.grating_cause}, for paths at {where}"
+        yield (
+            f"  a path at {lobe.azimuth_deg:.1f}° looks like one at {lobe.twin_deg:.1f}°, "
+            f"{abs(lobe.level_db):.1f} dB down"
+        )
+    else:
+        yield f"grating lobe: none; the highest sidelobe is {-lobe.level_db:.1f} dB down"
+    if found.blind_ranges:
+        yield f"blind directions: over {-BLIND_DB:g} dB down at {_listed(found.blind_ranges)}"
+    else:
+        yield f"blind directions: none; the weakest is {abs(found.gain_db.min()):.1f} dB down"
+
+
+def _listed(ranges: list[tuple[float, float]]) -> str:
+    text = ", ".join(
+        f"{round(low, 1) + 0.0:g}° to {round(high, 1) + 0.0:g}°"
+        for low, high in ranges[:_RANGES_LISTED]
+    )
+    more = len(ranges) - _RANGES_LISTED
+    return f"{text} and {more} more" if more > 0 else text
