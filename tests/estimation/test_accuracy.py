@@ -71,7 +71,7 @@ def test_results_do_not_depend_on_scale(scale, options, matrices):
 
 @pytest.mark.parametrize("coherent", [False, True])
 def test_powers_noise_and_covariance_are_unbiased(coherent):
-    offset = gridless.Array(scene(0).array.positions + [0.3, -0.2, 0.1], 28e9)
+    offset = gridless.Array(scene(0).array.positions + np.array([0.3, -0.2, 0.1]), 28e9)
     s = scene(
         1,
         [20, 75, 300],

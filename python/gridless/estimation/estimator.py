@@ -176,7 +176,9 @@ class Estimator:
     def _observe(self, window: Window, state: Health) -> Observation | None:
         layouts = tuple(group.layout for group in window.groups)
         instrument, seen = self._instrument(window.combiner, layouts, state)
-        return instrument and Observation.of(instrument, [window.groups[index] for index in seen])
+        if instrument is None:
+            return None
+        return Observation.of(instrument, [window.groups[index] for index in seen])
 
     def _new_instrument(
         self, combiner: Combiner, layouts: tuple[Layout, ...], state: Health

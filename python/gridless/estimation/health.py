@@ -109,7 +109,7 @@ def _revived(window: Window, observation: Observation, fit: Fit, health: Health)
     )
 
 
-def _groups(observation: Observation, fit: Fit) -> list[tuple[np.ndarray, ...]]:
+def _groups(observation: Observation, fit: Fit) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Return for each group: its matrix with the paths projected out, the residual and Gᴴ."""
     instrument, parts = observation.instrument, []
     for start, view, inverse, gains in zip(

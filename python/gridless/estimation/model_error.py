@@ -14,6 +14,7 @@ from gridless.estimation.observation import Fit, Observation
 from gridless.estimation.significance import least_share
 
 _NOISE_RIPPLE = 2.5  # times its expected variance: what white noise may leave in a scan
+_MIMICRY_RIPPLE = 1.5  # the same, for a test that only flags
 _BEYOND_ERROR = 0.1  # of all the energy: more than a usable array's error can explain
 _ROUNDING = 1e-7  # of all the energy: the precision of single-precision sums
 _RIVAL = 0.25  # of the strongest path
@@ -71,17 +72,44 @@ def is_real(
         return excess > level * math.sqrt(2 * math.log(2 + extent / false_alarm))
 
     # The error is one unknown vector for each independent source, which the paths eat into.
-    def left(paths: int) -> float:
-        return sources * (size - paths) - (paths - 1) * half
-
-    rate = false_alarm / 10 if level else false_alarm
-    level *= sources * (size - len(fit)) / max(left(len(fit)) - half, half)
+    left, rate = _left(observation, len(fit), sources), false_alarm / 10 if level else false_alarm
+    level *= sources * (size - len(fit)) / max(left - half, half)
     height = added + excess / max(level, noise)
-    kept = math.prod(
-        1 - least_share(rate, 1.0, left(paths), extent, observation.axes)
-        for paths in range(len(fit) - added + 1, len(fit) + 1)
+    steps = range(len(fit) - added, len(fit))
+    return left / (height + left) < _kept_by_chance(observation, steps, 1, sources, rate)
+
+
+def may_be_mimicry(observation: Observation, fit: Fit, false_alarm: float) -> bool:
+    """Return whether so many coherent paths would fit any response this well.
+
+    A source seen through the wrong combiner or array is such a response.
+    """
+    if len(fit) < 3 or len(observation.counts) > 1:
+        return False
+    scan, size = observation.scan(fit), len(observation.data)
+    excess = scan.variance - _MIMICRY_RIPPLE * scan.mean**2 / observation.count
+    if excess <= 0 or (sources := max(independent_sources(observation, fit), 1)) == len(fit):
+        return False
+    kept = _kept_by_chance(observation, range(len(fit)), sources, sources, false_alarm)
+    unexplained = math.sqrt(excess * sources) * (size - len(fit))
+    return unexplained > kept * observation.energy * (1 - observation.noise(fit))
+
+
+def _left(observation: Observation, paths: int, sources: int) -> float:
+    """Return the freedom that paths leave in one unknown vector for each source."""
+    size = min(observation.instrument.matrix.shape)
+    return sources * (size - paths) - (paths - 1) * observation.axes / 2
+
+
+def _kept_by_chance(
+    observation: Observation, steps: range, taken: int, sources: int, rate: float
+) -> float:
+    """Return the least share of such vectors that chance leaves, adding a path at each step."""
+    extent, axes = observation.instrument.extent, observation.axes
+    return math.prod(
+        1 - least_share(rate, taken, _left(observation, paths + 1, sources), extent, axes)
+        for paths in steps
     )
-    return height / (height + left(len(fit))) > 1 - kept
 
 
 def independent_sources(observation: Observation, fit: Fit) -> int:

@@ -12,6 +12,7 @@ from gridless.estimation.convex_start import convex_atoms, eigenvalue_guess
 from gridless.estimation.observation import Fit, Observation
 from gridless.estimation.search import Search
 from gridless.estimation.sector import Sector
+from gridless.estimation.subspace_start import subspace_starts
 
 _MISSED_SHARE = 0.05  # of what the paths explain: one more path this strong spoils the fit
 _MISFIT_SHARE = 0.25  # the same for a residual that is no path but no noise either
@@ -74,6 +75,11 @@ class PathFinder:
         if guess is None:  # τ depends on the noise level, which a first descent finds
             search.settle()
         self._restart(search, self.method, guess)
+        best = search.best
+        if len(best) > 1 and (3 * len(best) > len(observation.data) or self._unsettled(search)):
+            for start in subspace_starts(observation, len(best)):
+                search.table.offer_inside(start, best.residual_energy)
+            search.settle()
         if self._unsettled(search):
             if self.method == "auto" and len(observation.counts) == 1:
                 # LRSCR takes the gains to be uncorrelated, and Dynamic-ANM does not.
@@ -147,9 +153,8 @@ class PathFinder:
         explained = observation.energy - observation.noise(best) * observation.energy
         misfit = model_error.misfit(observation, best)
         poor = misfit > _MISFIT_SHARE * (explained if len(best) else observation.energy)
-        if not poor and len(best) > 1 and misfit > _MISSED_SHARE * explained:
-            # Enough coherent paths half explain any response, such as one through the wrong W.
-            poor = model_error.independent_sources(observation, best) < len(best)
+        if not poor and observation.count >= _FEW_MEASUREMENTS:
+            poor = model_error.may_be_mimicry(observation, best, self.false_alarm)
         poor |= self.paths is None and len(best) == 1 and not search.is_path(1)
         if self.paths is not None and not poor and search.is_path(len(best) + 1):
             missed = best.residual_energy - search.table.fits[len(best) + 1].residual_energy

@@ -70,7 +70,7 @@ def cramer_rao_bound(
         free = tangents - responses @ np.linalg.lstsq(responses, tangents, rcond=1e-12)[0]
         amplitudes = np.tile(draws[rows], axes)
         information += ((free.conj().T @ free) * (amplitudes.conj().T @ amplitudes)).real
-        unprojected += np.linalg.norm(tangents) ** 2 * np.linalg.norm(amplitudes) ** 2
+        unprojected += float(np.linalg.norm(tangents) * np.linalg.norm(amplitudes)) ** 2
     variances = inverse_diagonal(information, floor=1e-24 * unprojected)
     std = np.degrees(np.sqrt(positive_number("noise_power", noise_power) / 2 * variances))
     return Bound(std[:paths], std[paths:] if axes == 2 else None)

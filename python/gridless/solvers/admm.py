@@ -50,7 +50,7 @@ def solve_lrscr(
         return matrix_at(axes @ (right / (np.maximum(curvatures, 0.0) + rho)))
 
     gain = np.linalg.norm(sensing) ** 2 or 1.0
-    typical = np.linalg.norm(covariance) * size / gain or 1.0
+    typical = float(np.linalg.norm(covariance) * size / gain) or 1.0
     matrix, iterations, converged = _iterate(minimise, size, typical, 1.0, tolerance)
 
     def objective(toeplitz: np.ndarray) -> float:
@@ -94,7 +94,7 @@ def solve_dynamic_anm(
         return point
 
     gain = np.linalg.norm(sensing) / np.sqrt(len(matrices) * size) or 1.0
-    typical = np.linalg.norm(data) / gain or 1.0
+    typical = float(np.linalg.norm(data) / gain) or 1.0
     matrix, iterations, converged = _iterate(minimise, total, typical, price, tolerance)
 
     def objective(toeplitz: np.ndarray) -> float:
@@ -128,8 +128,8 @@ def _iterate(
         kept = vectors[:, values > 0]
         previous, cone = cone, (kept * values[values > 0]) @ kept.conj().T
         dual = target - cone
-        primal_gap = np.linalg.norm(point - cone) / max(np.linalg.norm(cone), 1e-6 * typical)
-        dual_gap = np.linalg.norm(cone - previous) / max(np.linalg.norm(dual), price / rho)
+        primal_gap = np.linalg.norm(point - cone) / np.maximum(np.linalg.norm(cone), 1e-6 * typical)
+        dual_gap = np.linalg.norm(cone - previous) / np.maximum(np.linalg.norm(dual), price / rho)
         if primal_gap <= tolerance and dual_gap <= tolerance:
             return point, iteration, True
         if iteration == next_change:

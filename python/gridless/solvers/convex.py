@@ -94,7 +94,7 @@ def solve_dynamic_anm(
     if matrices.ndim == 3:
         data, group_sizes = values.reshape(-1, 1), [chains] * count
     else:  # the problem sees Y only through Y Yᴴ
-        data, group_sizes = (np.linalg.qr(values, "r") if count > chains else values).T, [chains]
+        data, group_sizes = (np.linalg.qr(values)[1] if count > chains else values).T, [chains]
     rows = matrices.reshape(-1, size)
     if one_of("solver", solver, SOLVERS) == "admm":
         return _from_admm(admm.solve_dynamic_anm(data, rows, group_sizes, tau))
