@@ -1,0 +1,1 @@
+"""Accuracy against the bound, beside the paper's estimator and MUSIC."""

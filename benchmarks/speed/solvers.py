@@ -1,0 +1,44 @@
+"""The atom solver from cold against SCS, at the reference size and with our own τ."""
+
+from collections.abc import Callable, Iterator
+from statistics import median
+from typing import Any
+
+from benchmarks.speed.row import Row
+from benchmarks.speed.timing import median_seconds, reference_scene
+from gridless import solve_dynamic_anm, solve_lrscr
+from gridless.experiments import sdp
+from gridless.experiments.problems import dynamic_anm_problem, lrscr_problem
+from gridless.experiments.scenes import ORDER
+
+_EXACT_SCENES = 3
+
+
+def rows(scenes: int) -> Iterator[Row]:
+    """Yield each problem's time beside SCS's at eps 1e-4, and its objective beside eps 1e-7."""
+    fixed = [lrscr_problem(reference_scene(seed), ORDER) for seed in range(scenes)]
+    yield _row("LRSCR", fixed, solve_lrscr, sdp.lrscr, 1000)
+    changing = [dynamic_anm_problem(reference_scene(seed, True), ORDER) for seed in range(scenes)]
+    yield _row("Dynamic-ANM", changing, solve_dynamic_anm, sdp.dynamic_anm, 300)
+
+
+def _row(
+    name: str, problems: list[Any], ours: Callable[..., Any], peer: Callable[..., Any], target: int
+) -> Row:
+    atoms = median(median_seconds(lambda p: ours(*p), [problem] * 9) for problem in problems)
+    admm = median_seconds(lambda p: ours(*p, "admm"), problems)
+    scs = median(peer(*problem).solve_seconds for problem in problems)
+    gap = max(
+        abs(ours(*problem, solver).objective / exact - 1)
+        for problem in problems[:_EXACT_SCENES]
+        for exact in [peer(*problem, 1e-7).objective]
+        for solver in ("atoms", "admm")
+    )
+    return Row(
+        f"{name} from cold",
+        f"{1e3 * atoms:.2f} ms (ADMM {1e3 * admm:.0f} ms)",
+        f"SCS {1e3 * scs:.0f} ms",
+        f"{scs / atoms:.0f}× faster; objective within {gap:.0e}",
+        f"{target}× faster; within 1e-4",
+        scs / atoms >= target and gap <= 1e-4,
+    )

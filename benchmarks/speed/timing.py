@@ -1,0 +1,32 @@
+"""Timing a call, and the scenes that it is timed on."""
+
+import time
+from collections.abc import Callable, Iterable
+from statistics import median
+from typing import TypeVar
+
+import numpy as np
+
+from gridless.experiments import scenes
+from gridless.model.reference import random_azimuths, reference_array
+
+Item = TypeVar("Item")
+
+
+def median_seconds(call: Callable[[Item], object], items: Iterable[Item]) -> float:
+    """Return the median time of a call on each item."""
+    times = []
+    for item in items:
+        start = time.perf_counter()
+        call(item)
+        times.append(time.perf_counter() - start)
+    return median(times)
+
+
+def reference_scene(seed: int, changing: bool = False, snapshots: int = 20) -> scenes.Scene:
+    """Return a draw of the reference scene."""
+    rng = np.random.default_rng(seed)
+    array, azimuths = reference_array(rng), random_azimuths(rng)
+    return scenes.observe(
+        array, azimuths, scenes.next_seed(rng), changing=changing, snapshots=snapshots
+    )

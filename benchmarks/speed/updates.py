@@ -1,0 +1,82 @@
+"""One whole default update, from a window to its paths and gains, against MUSIC."""
+
+from collections.abc import Iterator
+from statistics import median
+
+import numpy as np
+
+from benchmarks.speed.row import Row
+from benchmarks.speed.timing import median_seconds, reference_scene
+from gridless import Channel, Combiner, Estimator, PathGains, Window
+from gridless.experiments.scenes import Scene
+from gridless.model import reference
+from gridless.model.whitening import whitener
+
+_WINDOWS = 20
+
+
+def rows(scenes: int) -> Iterator[Row]:
+    """Yield the update's time cold and tracking, and for long windows beside short ones."""
+    times = [
+        _times(reference_scene(seed, snapshots=_WINDOWS * reference.SNAPSHOTS))
+        for seed in range(scenes)
+    ]
+    cold, tracking, music = (median(column) for column in zip(*times, strict=True))
+    for name, ours, target in ("", cold, 5), (", tracking", tracking, 2):
+        yield Row(
+            f"One default update, fixed W{name}",
+            f"{1e3 * ours:.2f} ms",
+            f"MUSIC {1e3 * music:.2f} ms",
+            f"{ours / music:.1f}× its time",
+            f"≤ {target}×",
+            ours <= target * music,
+        )
+    short, long = (
+        median(_cycling(seed, length) for seed in range(scenes)) for length in (100, 100_000)
+    )
+    yield Row(
+        "Estimate, 4 matrices in turn, T = 100,000",
+        f"{1e3 * long:.2f} ms",
+        f"T = 100: {1e3 * short:.2f} ms",
+        f"{long / short:.2f}× its time",
+        "≤ 1×",
+        long <= short,
+    )
+
+
+def _times(scene: Scene) -> tuple[float, float, float]:
+    pieces = np.split(scene.samples, _WINDOWS)
+
+    def update(estimator: Estimator, samples: np.ndarray) -> None:
+        estimate = estimator.estimate(Window.from_samples(samples, scene.combiner))
+        PathGains(scene.array, scene.combiner, estimate).gains(samples)
+
+    white = whitener(scene.combiner.matrices[0])
+    steering = white @ scene.combiner.matrices[0] @ scene.array.steering(np.arange(3600) / 10)
+    steering /= np.linalg.norm(steering, axis=0)
+    seen = np.empty((reference.CHAINS - reference.PATHS, 3600), complex)
+
+    def music(samples: np.ndarray) -> None:
+        values = white @ samples.T
+        noise = np.linalg.eigh(values @ values.conj().T)[1][:, : -reference.PATHS]
+        null = (np.abs(np.matmul(noise.conj().T, steering, out=seen)) ** 2).sum(axis=0)
+        dips = np.flatnonzero((null < np.roll(null, 1)) & (null < np.roll(null, -1)))
+        np.argsort(null[dips])
+
+    cold, tracking = Estimator(scene.array), Estimator(scene.array, track=True)
+    return (
+        median_seconds(lambda samples: update(cold, samples), pieces),
+        median_seconds(lambda samples: update(tracking, samples), pieces),
+        median_seconds(music, pieces),
+    )
+
+
+def _cycling(seed: int, length: int) -> float:
+    scene = reference_scene(seed)
+    combiner = Combiner.phase_shifters(reference.CHAINS, scene.array.size, count=4, seed=seed)
+    samples = combiner.apply(
+        Channel(scene.array, scene.azimuth_deg, seed=seed).draw(length).samples
+    )
+    return median_seconds(
+        Estimator(scene.array).estimate, [Window.from_samples(samples, combiner)] * 9
+    )
