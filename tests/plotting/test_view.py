@@ -100,6 +100,13 @@ def test_a_path_keeps_its_colour_whatever_its_rank(orders):
     assert len(pairs) == len({colour for _, colour in pairs}) == 4
 
 
+def test_a_path_that_jumps_within_a_window_keeps_its_colour():
+    history = History()
+    for azimuths in [[40.0]] * 10 + [[40.0, 43.0], [43.0]]:
+        history.add(line(*azimuths))
+    assert history.shown.colours == history.entries[0].colours
+
+
 @pytest.mark.parametrize(
     ("make_array", "record", "name", "opening"),
     [

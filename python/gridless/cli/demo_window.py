@@ -17,7 +17,7 @@ from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
 from gridless.plotting import style
 
-UPDATES_A_SECOND = 50
+UPDATES_A_SECOND = 30
 COMBINERS: dict[str, Callable[..., Combiner]] = {
     "Phase shifters": Combiner.phase_shifters,
     "Phase shifters, 1 bit": partial(Combiner.phase_shifters, bits=1),

@@ -11,6 +11,7 @@ PICTURE_FORMATS = ("png", "svg", "pdf")
 CAPACITY = 600  # windows kept: about one for each pixel of the history's width
 COLOURS = 8
 SAME_PATH_DEG = 10.0
+SETTLED_WINDOWS = 5
 
 Line = Mapping[str, Any]  # a window's JSON line
 
@@ -34,6 +35,7 @@ class History:
         self.shown: Entry | None = None
         self._stride = 1
         self._last_azimuth_deg: dict[int, float] = {}  # by colour, least recently used first
+        self._runs: dict[int, int] = {}  # for how many windows in a row each colour has been used
 
     def add(self, line: Line, time_s: float = 0.0) -> None:
         """Take in the next window; ``time_s`` is needed with a span."""
@@ -58,13 +60,19 @@ class History:
         if all("id" in path for path in paths):
             return tuple(path["id"] % COLOURS for path in paths)
         recent = self._last_azimuth_deg
+        # Settled colours choose first: a path that jumps is two for a window, then one again.
         pairs = sorted(
-            (abs((path["azimuth_deg"] - azimuth + 180) % 360 - 180), index, colour)
+            (
+                self._runs.get(colour, 0) < SETTLED_WINDOWS,
+                abs((path["azimuth_deg"] - azimuth + 180) % 360 - 180),
+                index,
+                colour,
+            )
             for index, path in enumerate(paths)
             for colour, azimuth in recent.items()
         )
         chosen: dict[int, int] = {}
-        for apart, index, colour in pairs:
+        for _, apart, index, colour in pairs:
             if apart < SAME_PATH_DEG and index not in chosen and colour not in chosen.values():
                 chosen[index] = colour
         for index, path in enumerate(paths):
@@ -73,6 +81,7 @@ class History:
                 chosen[index] = next((c for c in spare if c not in chosen.values()), spare[0])
             recent.pop(chosen[index], None)
             recent[chosen[index]] = path["azimuth_deg"]
+        self._runs = {colour: self._runs.get(colour, 0) + 1 for colour in chosen.values()}
         return tuple(chosen[index] for index in range(len(paths)))
 
 
