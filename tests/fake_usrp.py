@@ -31,7 +31,7 @@ class FakeUsrp(Block):
         assert list(stream_args.channels) == [0, 1, 2, 3]
         Block.__init__(self, "fake_usrp", out_sig=signature("streams", 4))
         self.calls = []
-        wave = Channel(Array.line(4, 2.4e9), [AZIMUTH_DEG], snr_db=20).draw(10 * _PACKET).samples
+        wave = Channel(Array.line(4, 2.4e9), [AZIMUTH_DEG], snr_db=20).draw(30 * _PACKET).samples
         noise = complex_normal(np.random.default_rng(1), (len(wave), 5))
         self._signals = {False: wave, True: noise[:, :1] + 0.1 * noise[:, 1:]}
 
