@@ -32,7 +32,7 @@ SCENES = {
 
 def table(trials: int, first_seed: int) -> Iterator[str]:
     """Yield the rows of a Markdown table."""
-    yield "| Scene | Ours | Paper's estimator | MUSIC | Median √CRB | 95% bars cover | CSI over true angles |"
+    yield "| Scene | Ours | Paper's estimator | MUSIC | Median √CRB | Bars cover | CSI loss |"
     yield "|---" * 7 + "|"
     for name, scene in SCENES.items():
         seeds = range(first_seed, first_seed + (trials if scene.snapshots < 1000 else trials // 5))

@@ -24,7 +24,8 @@ def table(trials: int, first_seed: int) -> Iterator[str]:
         scenes = [Scene(paths=paths, apart_deg=3, matrices=matrices) for paths in range(6)]
         yield f"| 0 to 5 paths, 3° apart or more, {name} W | {rates(scenes, 3 * trials)} |"
     for rate in 0.01, 0.1:
-        yield f"| Noise alone, false alarm {rate:.0%} | {rates([Scene(paths=0)], 8 * trials, rate)} |"
+        cells = rates([Scene(paths=0)], 8 * trials, rate)
+        yield f"| Noise alone, false alarm {rate:.0%} | {cells} |"
     others = {
         "Two paths 25 dB apart, SNR 30 dB": Scene(
             paths=2, apart_deg=3, power=(1, 10**-2.5), snr_db=30

@@ -22,7 +22,8 @@ def table(trials: int, first_seed: int) -> Iterator[str]:
         cells = [
             f"{s.error_ratio:.2f}, {s.outliers:.1%}" for s in map(reference.score, errors / bounds)
         ]
-        yield f"| {name} | {' | '.join(cells)} | {np.median(bounds[0]):.2g}°, {np.median(bounds[1]):.2g}° |"
+        cells.append(", ".join(f"{np.median(axis):.2g}°" for axis in bounds))
+        yield f"| {name} | {' | '.join(cells)} |"
 
 
 def _trial(task: tuple[bool, int]) -> np.ndarray:

@@ -62,3 +62,17 @@ def test_many_equal_paths_do_not_hide_each_other():
     s = scene(0, np.arange(14) * 25.0, chains=None, snapshots=100)
     estimate = s.estimate()
     assert len(estimate.paths) == 14 and s.errors(estimate).max() < 0.1
+
+
+def test_four_elements_tell_a_faint_path_from_unequal_noise():
+    hardware = {"array": gridless.Array.line(4, FREQUENCY), "chains": None, "snr_db": 0}
+    faint = [
+        scene(seed, [50, 110], powers=[1, 0.3], snapshots=100, **hardware) for seed in range(20)
+    ]
+    assert sum(len(s.estimate().paths) == 2 for s in faint) >= 17
+    noises = 10 ** np.random.default_rng(0).uniform(-0.3, 0.3, (20, 4))
+    uneven = [
+        scene(seed, [50], element_noise=noises[seed], snapshots=5000, **hardware)
+        for seed in range(20)
+    ]
+    assert sum(len(s.estimate().paths) == 1 for s in uneven) >= 19

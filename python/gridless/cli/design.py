@@ -6,8 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridless.checks import seeded
-from gridless.cli.hardware import add_hardware_arguments, count
-from gridless.cli.simulate import _array, _combiner
+from gridless.cli.hardware import add_simulated_hardware_arguments, count, simulated_hardware
 from gridless.experiments.design import BLIND_DB, Design, design
 from gridless.experiments.design_plot import save_design
 from gridless.io.atomic import check_outputs
@@ -21,10 +20,7 @@ _ROWS = 12  # of the bound against azimuth
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's options."""
     parser.epilog = "The defaults are the reference scene: 64 antennas in a disc, and 16 chains."
-    add_hardware_arguments(parser)
-    add = parser.add_argument_group("random phase shifters, in place of --combiner").add_argument
-    add("--chains", metavar="M", type=count, help="RF chains (16; with --array, no combiner)")
-    add("--matrices", metavar="P", type=count, help="matrices used in turn (1)")
+    add_simulated_hardware_arguments(parser)
     add = parser.add_argument_group("scene").add_argument
     add("--paths", metavar="K", type=count, default=reference.PATHS, help="of equal power (4)")
     add("--snapshots", metavar="T", type=count, default=reference.SNAPSHOTS, help="a window (20)")
@@ -41,8 +37,7 @@ def run(arguments: argparse.Namespace) -> int:
     check_picture_name(arguments.plot)
     check_outputs([arguments.plot], [arguments.array, arguments.combiner])
     rng = seeded(arguments.seed)
-    array = _array(arguments, rng)
-    combiner = _combiner(arguments, array.size, rng)
+    array, combiner = simulated_hardware(arguments, rng)
     scene = arguments.paths, arguments.snapshots, arguments.snr
     found = design(array, combiner, *scene, arguments.order, arguments.block_length)
     title = (

@@ -9,18 +9,14 @@ from typing import Any
 import numpy as np
 
 from gridless.checks import InputError, positive_number, seeded, whole_number
-from gridless.cli.hardware import add_hardware_arguments, count, given_combiner
+from gridless.cli.hardware import add_simulated_hardware_arguments, count, simulated_hardware
 from gridless.cli.report import Progress
-from gridless.io.array_file import read_array_file
 from gridless.io.atomic import check_outputs, whole_file
 from gridless.io.capture import Segment
 from gridless.io.sigmf_fields import bearing
 from gridless.io.sigmf_writer import Description, sigmf_names
 from gridless.model import reference
-from gridless.model.array import Array
 from gridless.model.channel import FADINGS, Channel
-from gridless.model.combiner import Combiner, check_fit
-from gridless.model.measured_array import AnyArray
 
 _CHUNK_VALUES = 2**18
 _MAX_PATHS = 256
@@ -33,10 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("name", metavar="NAME", help="writes NAME.sigmf-meta and NAME.sigmf-data")
     parser.add_argument("--overwrite", action="store_true", help="replace a recording of that name")
-    add_hardware_arguments(parser)
-    add = parser.add_argument_group("random phase shifters, in place of --combiner").add_argument
-    add("--chains", metavar="M", type=count, help="RF chains (16; with --array, no combiner)")
-    add("--matrices", metavar="P", type=count, help="matrices used in turn (1)")
+    add_simulated_hardware_arguments(parser)
     add = parser.add_argument_group("scene").add_argument
     add("--paths", metavar="K", type=int, help=f"at random azimuths ({reference.PATHS})")
     add("--azimuth", metavar="DEG", type=float, nargs="+", help="the paths' azimuths instead")
@@ -57,8 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
     if not arguments.overwrite and (os.path.exists(meta) or os.path.exists(data)):
         raise InputError(f"the recording {meta} exists; choose another name, or give --overwrite")
     rng = seeded(arguments.seed)
-    array = _array(arguments, rng)
-    combiner = _combiner(arguments, array.size, rng)
+    array, combiner = simulated_hardware(arguments, rng)
     channel = Channel(
         array,
         _azimuths(arguments, rng),
@@ -90,33 +82,6 @@ def run(arguments: argparse.Namespace) -> int:
     print(f"{meta}: {total} snapshots of {channels} channels from {array.size} antennas")
     print("true azimuths (deg):", ", ".join(f"{a:.2f}" for a in channel.azimuth_deg) or "none")
     return 0
-
-
-def _array(arguments: argparse.Namespace, rng: np.random.Generator) -> AnyArray:
-    if arguments.array is not None:
-        return read_array_file(arguments.array).at(arguments.frequency)
-    frequency_hz = arguments.frequency or reference.FREQUENCY_HZ
-    return Array.random(reference.ANTENNAS, frequency_hz, reference.RADIUS_WAVELENGTHS, rng)
-
-
-def _combiner(
-    arguments: argparse.Namespace, antennas: int, rng: np.random.Generator
-) -> Combiner | None:
-    combiner = given_combiner(arguments)
-    if combiner is not None:
-        if arguments.chains or arguments.matrices:
-            raise InputError(
-                "--chains and --matrices make a combiner; leave them or --combiner out"
-            )
-        check_fit(combiner, antennas)
-        return combiner
-    if arguments.array is not None and arguments.chains is None:
-        if arguments.matrices or arguments.dwell or arguments.settling:
-            raise InputError("--matrices, --dwell and --settling need --chains or --combiner")
-        return None
-    chains, matrices = arguments.chains or reference.CHAINS, arguments.matrices or 1
-    weights = Combiner.phase_shifters(chains, antennas, count=matrices, seed=rng).matrices
-    return Combiner(weights, arguments.dwell or 1, arguments.settling or 0)
 
 
 def _azimuths(arguments: argparse.Namespace, rng: np.random.Generator) -> np.ndarray:

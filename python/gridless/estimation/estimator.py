@@ -116,7 +116,7 @@ class Estimator:
             raise InputError("LRSCR needs a fixed combiner; use the method auto or dynamic-anm")
 
     def estimate(self, window: Window) -> Estimate:
-        """Return the window's paths. Trouble in the data is a status, never an exception."""
+        """Return the window's paths. Trouble in the samples is a status, not an exception."""
         check_fit(window.combiner, self.array.size)
         estimate = self._estimate(window)
         return estimate if self._tracker is None else self._tracker.label(estimate)

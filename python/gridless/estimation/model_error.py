@@ -9,6 +9,7 @@ flat once it is fitted. A weak path therefore has to stand out of that ripple to
 import math
 
 import numpy as np
+from scipy.special import chdtri
 
 from gridless.estimation.observation import Fit, Observation
 from gridless.estimation.significance import least_share
@@ -18,7 +19,7 @@ _MIMICRY_RIPPLE = 1.5  # the same, for a test that only flags
 _BEYOND_ERROR = 0.1  # of all the energy: more than a usable array's error can explain
 _ROUNDING = 1e-7  # of all the energy: the precision of single-precision sums
 _RIVAL = 0.25  # of the strongest path
-_FEW_SPARE = 3
+_FEW_SPARE = 5
 
 
 def ripple(observation: Observation, fit: Fit) -> float:
@@ -51,8 +52,9 @@ def is_real(
     excess = fall - floor
     if excess < _ROUNDING * observation.energy:
         return False
-    # With so few dimensions left, unequal noise cannot be told from a path near the noise.
-    if spare < _FEW_SPARE and len(fit) > 1 and excess < 2 * floor:
+    # With so few dimensions left, the ripple cannot tell unequal noise from a path near the noise.
+    faint = spare < _FEW_SPARE and len(fit) > 1 and excess < 2 * floor
+    if faint and _may_be_unequal_noise(observation, fit, added):
         return False
     size, extent = min(observation.instrument.matrix.shape), observation.instrument.extent
     strong = excess > added * _BEYOND_ERROR * observation.energy
@@ -77,6 +79,24 @@ def is_real(
     height = added + excess / max(level, noise)
     steps = range(len(fit) - added, len(fit))
     return left / (height + left) < _kept_by_chance(observation, steps, 1, sources, rate)
+
+
+def _may_be_unequal_noise(observation: Observation, fit: Fit, added: int) -> bool:
+    """Return whether a noise power for each channel would do instead of the weakest paths."""
+    if len(observation.counts) > 1:  # a changing combiner spreads each element's noise evenly
+        return False
+    others = np.delete(fit.responses, fit.removal.argsort()[:added], axis=1)
+    free = np.linalg.qr(others, "complete")[0][:, others.shape[1] :].conj().T
+    seen = (free @ observation.scatter @ free.conj().T).ravel()
+    channels = free @ observation.instrument.views[0].whitener
+    shapes = np.column_stack(
+        [np.eye(len(free)).ravel(), *(np.outer(c, c.conj()).ravel() for c in channels.T)]
+    )
+    weights, _, rank, _ = np.linalg.lstsq(shapes, seen, rcond=1e-9)
+    model = (shapes @ weights).reshape(len(free), -1)
+    level = np.linalg.norm(model) ** 2 / len(free) / observation.count
+    chance = chdtri(max(len(seen) - rank, 1), 0.01)
+    return bool(np.linalg.norm(seen - model.ravel()) ** 2 < chance * level)
 
 
 def may_be_mimicry(observation: Observation, fit: Fit, false_alarm: float) -> bool:
