@@ -77,6 +77,7 @@ void bind_likelihood(py::module_& module) {
   py::class_<Fit>(module, "Fit", py::module_local())
       .def("__len__", [](const Fit& self) { return self.directions.rows(); })
       .def_readonly("directions", &Fit::directions)
+      .def("direction_variances", &direction_variances)
       .def_readonly("merit", &Fit::merit)
       .def_readonly("residual_energy", &Fit::residual_energy)
       .def_readonly("freedom", &Fit::freedom)

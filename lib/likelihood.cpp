@@ -15,6 +15,23 @@ constexpr double kRounding = 1e-13;  // of the data's energy: a residual below t
 
 }  // namespace
 
+RealVector direction_variances(const Fit& fit) {
+  const RealMatrix identity = RealMatrix::Identity(fit.hessian.rows(), fit.hessian.rows());
+  Eigen::LLT<RealMatrix> factors(fit.hessian);
+  if (factors.info() != Eigen::Success) {  // no free minimum: at a sector's edge, or not refined
+    factors.compute(fit.information + (1e-12 * fit.information.norm() + 1e-100) * identity);
+  }
+  if (factors.info() != Eigen::Success) return RealVector::Constant(identity.rows(), HUGE_VAL);
+  RealMatrix inverse = identity;
+  for (Index j = 0; j < inverse.cols(); ++j)
+    inverse.col(j) = factors.solve(RealVector(identity.col(j)));
+  return inverse.lazyProduct(fit.information)
+      .cwiseProduct(inverse)
+      .rowwise()
+      .sum()
+      .cwiseMax(inverse.diagonal());
+}
+
 Likelihood::Likelihood(std::shared_ptr<const Dictionary> dictionary, Matrix data, RealVector counts,
                        double gain_energy)
     : dictionary_(std::move(dictionary)),

@@ -27,6 +27,10 @@ struct Fit {
   double ridge;
 };
 
+// The diagonal of H⁻¹ J H⁻¹, and at least that of H⁻¹: the directions' variances under unit noise.
+// The Hessian H and its Gauss-Newton part J differ at low SNR, where J⁻¹ would be too hopeful.
+RealVector direction_variances(const Fit& fit);
+
 struct Scan {
   RealVector falls;
   double highest, mean, variance;

@@ -21,16 +21,17 @@ def rows(scenes: int) -> Iterator[Row]:
         _times(reference_scene(seed, snapshots=_WINDOWS * reference.SNAPSHOTS))
         for seed in range(scenes)
     ]
-    cold, tracking, music = (median(column) for column in zip(*times, strict=True))
+    cold, tracking, textbook, tuned = (median(column) for column in zip(*times, strict=True))
     for name, ours, target in ("", cold, 5), (", tracking", tracking, 2):
-        yield Row(
-            f"One default update, fixed W{name}",
-            f"{1e3 * ours:.2f} ms",
-            f"MUSIC {1e3 * music:.2f} ms",
-            f"{ours / music:.1f}× its time",
-            f"≤ {target}×",
-            ours <= target * music,
-        )
+        for kind, music in ("textbook", textbook), ("tuned", tuned):
+            yield Row(
+                f"One default update, fixed W{name}",
+                f"{1e3 * ours:.2f} ms",
+                f"{kind} MUSIC {1e3 * music:.2f} ms",
+                f"{ours / music:.1f}× its time",
+                f"≤ {target}×",
+                ours <= target * music,
+            )
     short, long = (
         median(_cycling(seed, length) for seed in range(scenes)) for length in (100, 100_000)
     )
@@ -44,7 +45,7 @@ def rows(scenes: int) -> Iterator[Row]:
     )
 
 
-def _times(scene: Scene) -> tuple[float, float, float]:
+def _times(scene: Scene) -> tuple[float, ...]:
     pieces = np.split(scene.samples, _WINDOWS)
 
     def update(estimator: Estimator, samples: np.ndarray) -> None:
@@ -54,20 +55,24 @@ def _times(scene: Scene) -> tuple[float, float, float]:
     white = whitener(scene.combiner.matrices[0])
     steering = white @ scene.combiner.matrices[0] @ scene.array.steering(np.arange(3600) / 10)
     steering /= np.linalg.norm(steering, axis=0)
-    seen = np.empty((reference.CHAINS - reference.PATHS, 3600), complex)
 
-    def music(samples: np.ndarray) -> None:
+    def music(samples: np.ndarray, tuned: bool) -> None:
         values = white @ samples.T
-        noise = np.linalg.eigh(values @ values.conj().T)[1][:, : -reference.PATHS]
-        null = (np.abs(np.matmul(noise.conj().T, steering, out=seen)) ** 2).sum(axis=0)
-        dips = np.flatnonzero((null < np.roll(null, 1)) & (null < np.roll(null, -1)))
-        np.argsort(null[dips])
+        basis = np.linalg.eigh(values @ values.conj().T)[1].conj().T
+        if tuned:  # the smaller subspace, and no square roots
+            squares = np.square((basis[-reference.PATHS :] @ steering).view(float)).sum(axis=0)
+            null = 1 - squares[::2] - squares[1::2]
+        else:
+            null = (np.abs(basis[: -reference.PATHS] @ steering) ** 2).sum(axis=0)
+        dips = np.flatnonzero((null[1:-1] < null[:-2]) & (null[1:-1] < null[2:]))
+        np.argsort(null[dips + 1])
 
     cold, tracking = Estimator(scene.array), Estimator(scene.array, track=True)
     return (
         median_seconds(lambda samples: update(cold, samples), pieces),
         median_seconds(lambda samples: update(tracking, samples), pieces),
-        median_seconds(music, pieces),
+        median_seconds(lambda samples: music(samples, False), pieces),
+        median_seconds(lambda samples: music(samples, True), pieces),
     )
 
 

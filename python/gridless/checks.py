@@ -14,7 +14,7 @@ class InputError(ValueError):
 
 def whole_number(name: str, value: Any, low: int = 1, high: int | None = None) -> int:
     """Return ``value`` as an int from ``low`` to ``high``. A whole float such as 1e5 passes."""
-    whole = (
+    whole = type(value) is int or (
         isinstance(value, numbers.Real)
         and not isinstance(value, bool)
         and math.isfinite(value)

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from gridless.estimation import model_error
 from gridless.estimation.observation import Fit, Observation
 from gridless.estimation.path_finder import Finding, PathFinder
 
@@ -42,7 +41,7 @@ def find(finder: PathFinder, observation: Observation, warm: np.ndarray | None) 
             continue
         fit, turned = finding.fit, finding.observation
         looks = 1 + abs(offset) / resolution * 2 if abs(offset) < resolution else len(trials)
-        level = turned.noise(fit) + model_error.ripple(turned, fit)
+        level = turned.noise(fit) + finding.ripple
         score = finding.score + math.log1p(
             (_CHANCE + 2 * math.log(looks)) * level / fit.residual_energy
         )

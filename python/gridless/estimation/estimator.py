@@ -150,7 +150,7 @@ class Estimator:
             return without_paths("too_short" if state == Health() else "dead_channels")
 
         finding = self._find(
-            observation, None if self._tracker is None else self._tracker.expected()
+            observation, None if self._tracker is None else self._tracker.last_directions
         )
         for _ in range(health.MAX_REVIEWS):
             revised = health.review(window, finding, state)

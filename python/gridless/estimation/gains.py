@@ -60,7 +60,13 @@ class PathGains:
         """Return the (measurement size, K) matrix that takes a measurement to its gains."""
         if layout not in self._filters:
             view = whitened(self._combiner, layout, self._health)
-            inverse = np.linalg.pinv(view.matrix @ self._steering, rcond=1e-7)[: self._count]
-            turned = inverse * derotation(view, self._carrier_offset)
-            self._filters[layout] = (turned @ view.whitener).T
+            responses = view.matrix @ self._steering
+            adjoint = responses.conj().T
+            gram = adjoint @ responses
+            # The ridge is far below single precision. It only keeps two equal paths solvable.
+            gram.flat[:: len(gram) + 1] += 1e-13 * gram.trace().real + 1e-300
+            inverse = np.linalg.solve(gram, adjoint)[: self._count]
+            if self._carrier_offset:
+                inverse = inverse * derotation(view, self._carrier_offset)
+            self._filters[layout] = (inverse @ view.whitener).T
         return self._filters[layout]

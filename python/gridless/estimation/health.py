@@ -21,11 +21,14 @@ _LEAST_MEASUREMENTS = 12  # for noise powers worth weighting by
 def quiet_channels(window: Window) -> Health:
     """Return the channels far below the median, as dead until ``review`` clears them."""
     powers, count = _channel_powers(window)
-    levels = np.sort(powers)
-    quiet = np.flatnonzero(powers < _quiet_share(count) * levels[len(levels) // 2])
-    if not len(quiet) and not levels[len(levels) // 2]:
-        quiet = np.flatnonzero(powers == 0) if levels[-1] else quiet
-    return _naming(window, quiet[row_energies(window.combiner)[:, quiet].any(axis=0)])
+    levels = sorted(powers.tolist())
+    # Where most channels are exactly zero, those are the dead ones.
+    least = _quiet_share(count) * levels[len(levels) // 2] or 1e-200 * levels[-1]
+    if levels[0] >= least:
+        return Health()
+    return _naming(
+        window, np.flatnonzero((powers < least) & row_energies(window.combiner).any(axis=0))
+    )
 
 
 def review(window: Window, finding: Finding, health: Health) -> Health:
@@ -36,11 +39,11 @@ def review(window: Window, finding: Finding, health: Health) -> Health:
         return revived
     # Each element's own noise reaches the residual along one known vector.
     left, expected = observation.likelihood.element_energies(fit, observation.instrument.matrix)
-    live = expected > 1e-6 * expected.max()
-    ratios = left[live] / (expected[live] * observation.noise(fit))
     looks = observation.count * observation.instrument.duty
     low, high = _chance_range(round(looks, 1))
-    if not live.any() or (low < ratios.min() and ratios.max() < high):
+    slack = 1e-6 * expected.max() + 1e-300  # gives an element that is not connected a ratio of 1
+    ratios = (left / observation.noise(fit) + slack) / (expected + slack)
+    if low < ratios.min() and ratios.max() < high:
         return health
     dead = _dead_elements(observation, fit)
     if dead:
@@ -50,18 +53,19 @@ def review(window: Window, finding: Finding, health: Health) -> Health:
 
 def _channel_powers(window: Window) -> tuple[np.ndarray, float]:
     """Return each chain's mean power for unit-norm weights, and how many values it averages."""
-    energy, weight, count = 0.0, 0.0, 0.0
-    for group in window.groups:
-        values, rows = group.values, row_energies(window.combiner)[list(group.layout.matrices)]
-        powers = (
-            values.diagonal().real * group.count
-            if group.is_covariance
-            else (np.abs(values) ** 2).sum(axis=0)
-        )
-        energy = energy + powers.reshape(rows.shape).sum(axis=0)
-        weight = weight + group.count * rows.sum(axis=0)
-        count += group.count * len(rows)
-    return energy / np.maximum(weight, 1e-300), count
+    groups, norms = window.groups, row_energies(window.combiner)
+    energies = np.concatenate(
+        [
+            g.count * g.values.diagonal().real
+            if g.is_covariance
+            else (g.values * g.values.conj()).real.sum(0)
+            for g in groups
+        ]
+    )
+    matrices = [index for group in groups for index in group.layout.matrices]
+    counts = [group.count for group in groups for _ in group.layout.matrices]
+    weights = np.dot(counts, norms.take(matrices, 0))
+    return energies.reshape(len(matrices), -1).sum(0) / (weights + 1e-300), sum(counts)
 
 
 def _quiet_share(count: float) -> float:

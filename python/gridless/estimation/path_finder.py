@@ -30,6 +30,7 @@ class Finding(NamedTuple):
     observation: Observation
     fit: Fit
     score: float
+    ripple: float  # see model_error.ripple
     poor: bool
     ambiguous: bool
     carrier_offset_rad: float = 0.0
@@ -163,10 +164,11 @@ class PathFinder:
             )
         if self.paths is not None:
             best = self._likeliest(search, poor)
+        ripple = model_error.ripple(observation, best)
         fit, ambiguous = search.table.refit(best.directions, best.residual_energy, 1e-4), False
         if choose_twins:
             fit, ambiguous = twins.resolve(observation, fit, self.sector)
-        return Finding(observation, fit, search.table.score(fit), poor, ambiguous)
+        return Finding(observation, fit, search.table.score(fit), ripple, poor, ambiguous)
 
     @staticmethod
     def _clearly_outside(observation: Observation, fit: Fit, sector: Sector) -> np.ndarray:

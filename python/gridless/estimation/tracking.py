@@ -1,5 +1,6 @@
 """Lasting ids for paths, from window to window."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,13 +13,26 @@ _HIDDEN_PATIENCE = 500  # the same while it is inside another path's beam
 _SPEED_MEMORY = 8  # windows
 
 
-@dataclass
+@dataclass(eq=False)
 class _Track:
     id: int
-    position: np.ndarray  # a unit vector
-    velocity: np.ndarray  # per window
+    position: list[float]  # a unit vector
+    velocity: list[float]  # per window
     seen: int = 1
     missed: int = 0
+
+    def advance(self) -> None:
+        self.position = [p + v for p, v in zip(self.position, self.velocity, strict=True)]
+        self.missed += 1
+
+    def learn(self, position: list[float], trust: float) -> None:
+        """Move towards a path, as a line fitted to the last windows would."""
+        self.seen += 1
+        span = min(self.seen, _SPEED_MEMORY)
+        for axis, found in enumerate(position):
+            surprise = trust * (found - self.position[axis]) / (span * (span + 1))
+            self.position[axis] += 2 * (2 * span - 1) * surprise
+            self.velocity[axis] += 6 / self.missed * surprise
 
 
 class Tracker:
@@ -33,73 +47,56 @@ class Tracker:
         self._beam = min(2 / aperture.reach, 0.35)
         self._tracks: list[_Track] = []
         self._next_id = 0
-        self._last = np.empty((0, aperture.axes))
-
-    def expected(self) -> np.ndarray:
-        """Return the directions to start the next window's search from."""
-        return self._last
+        self.last_directions = np.empty((0, aperture.axes))
 
     def label(self, estimate: Estimate) -> Estimate:
         """Return the estimate with an id on each path."""
         paths = estimate.paths
         angles = [(p.azimuth_deg, p.elevation_deg or 0.0) for p in paths + estimate.outside]
-        self._last = np.radians(angles).reshape(-1, 2)[:, : self._axes]
-        found = unit_vectors(self._last[: len(paths)])
+        self.last_directions = np.radians(angles).reshape(-1, 2)[:, : self._axes]
+        found = unit_vectors(self.last_directions[: len(paths)]).tolist()
         for track in self._tracks:
-            track.position = track.position + track.velocity
-            track.missed += 1
-        tracks = self._tracks
-        apart = np.linalg.norm(
-            np.array([t.position for t in tracks]).reshape(-1, 1, 3) - found, axis=2
-        )
-        pairs = self._pair(apart, paths)
-        lost = [row for row in range(len(tracks)) if row not in pairs.values()]
-        ids = []
-        for column, path in enumerate(paths):
-            if column in pairs:
-                track = tracks[pairs[column]]
-                blended = any(
-                    apart[row, column] < self._beam / 2 and tracks[row].seen > 2 for row in lost
-                )
-                self._update(track, found[column], path, blended)
-            else:
-                track = _Track(self._next_id, found[column], np.zeros(3))
+            track.advance()
+        owners = self._pair(found, paths)
+        lost = [track for track in self._tracks if track not in owners.values()]
+        waiting = [track for track in lost if track.missed <= self._patience(track, found)]
+
+        for k, (path, position) in enumerate(zip(paths, found, strict=True)):
+            if k not in owners:
+                owners[k] = _Track(self._next_id, position, [0.0] * 3)
                 self._next_id += 1
-                tracks = [*tracks, track]
-            ids.append(track.id)
-        gone = {row for row in lost if tracks[row].missed > self._patience(tracks[row], apart[row])}
-        self._tracks = [track for row, track in enumerate(tracks) if row not in gone]
-        return replace(
-            estimate, paths=tuple(replace(p, id=i) for p, i in zip(paths, ids, strict=True))
-        )
+            elif not any(self._hides(position, track) for track in lost):
+                doubt = math.radians(path.azimuth_std_deg) / (0.1 * self._beam)
+                owners[k].learn(position, 1 / (1 + doubt**2))
+            owners[k].missed = 0
+        self._tracks = [*owners.values(), *waiting]
+        labelled = tuple(replace(path, id=owners[k].id) for k, path in enumerate(paths))
+        return replace(estimate, paths=labelled)
 
-    def _patience(self, track: _Track, apart: np.ndarray) -> int:
-        hidden = track.seen > 2 and apart.min(initial=np.inf) < self._beam / 2
-        return _HIDDEN_PATIENCE if hidden else _PATIENCE
+    def _hides(self, position: list[float], track: _Track) -> bool:
+        return track.seen > 2 and math.dist(position, track.position) < self._beam / 2
 
-    def _pair(self, apart: np.ndarray, paths: tuple[Path, ...]) -> dict[int, int]:
+    def _patience(self, track: _Track, found: list[list[float]]) -> int:
+        return _HIDDEN_PATIENCE if any(self._hides(at, track) for at in found) else _PATIENCE
+
+    def _pair(self, found: list[list[float]], paths: tuple[Path, ...]) -> dict[int, _Track]:
         """Return the track of each path that has one."""
-        if not apart.size:
+        if not self._tracks:
             return {}
-        errors = np.minimum(np.radians([path.azimuth_std_deg for path in paths]), self._beam)
-        # A new track's speed is unknown, so it may have gone further.
-        reach = np.array([[self._beam * (2 if t.seen == 1 else 1)] for t in self._tracks])
-        costs = np.minimum(apart / (reach + 3 * errors), 1.0)
-        rows, columns = costs.argmin(axis=0), np.arange(len(paths))
-        if len(set(rows.tolist())) < len(rows):
+
+        def cost(position: list[float], path: Path, track: _Track) -> float:
+            # A new track's speed is unknown, so it may have gone further.
+            reach = self._beam * (2 if track.seen == 1 else 1)
+            reach += 3 * min(math.radians(path.azimuth_std_deg), self._beam)
+            return min(math.dist(position, track.position) / reach, 1.0) ** 2
+
+        costs = [
+            [cost(*pair, track) for track in self._tracks]
+            for pair in zip(found, paths, strict=True)
+        ]
+        pairs = [(k, row.index(min(row))) for k, row in enumerate(costs) if min(row) < 1]
+        if len({track for _, track in pairs}) < len(pairs):
             from scipy.optimize import linear_sum_assignment
 
-            rows, columns = linear_sum_assignment(costs**2)
-        return {int(c): int(r) for r, c in zip(rows, columns, strict=True) if costs[r, c] < 1}
-
-    def _update(self, track: _Track, position: np.ndarray, path: Path, blended: bool) -> None:
-        """Move the track towards the path, as a line fitted to its last windows would."""
-        gap, track.missed = track.missed, 0
-        if blended:
-            return
-        track.seen += 1
-        span = min(track.seen, _SPEED_MEMORY)
-        trust = 1 / (1 + (np.radians(path.azimuth_std_deg) / (0.1 * self._beam)) ** 2)
-        surprise = trust * (position - track.position)
-        track.position = track.position + 2 * (2 * span - 1) / (span * (span + 1)) * surprise
-        track.velocity = track.velocity + 6 / (span * (span + 1)) / gap * surprise
+            pairs = list(zip(*linear_sum_assignment(costs), strict=True))
+        return {int(k): self._tracks[track] for k, track in pairs if costs[k][track] < 1}

@@ -61,12 +61,16 @@ class Array:
 
     def steering(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> np.ndarray:
         """Return the (N, K) responses a_n = exp(+j 2π p_n·u / λ), u towards each source."""
-        towards, _, _ = _unit_vectors(azimuth_deg, elevation_deg)
+        azimuth, elevation = _radians(azimuth_deg, elevation_deg)
+        level = np.cos(elevation)
+        towards = [level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)]
         return np.exp(2j * np.pi / self.wavelength * (self.positions @ towards))
 
     def steering_slopes(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> np.ndarray:
         """Return (2, N, K): the steering's derivatives per radian of azimuth and of elevation."""
-        _, *tangents = _unit_vectors(azimuth_deg, elevation_deg)
+        azimuth, elevation = _radians(azimuth_deg, elevation_deg)
+        cos, sin, level, up = np.cos(azimuth), np.sin(azimuth), np.cos(elevation), np.sin(elevation)
+        tangents = [[-level * sin, level * cos, 0 * up], [-up * cos, -up * sin, level]]
         phase_slopes = 2 * np.pi / self.wavelength * (self.positions @ np.array(tangents))
         return 1j * phase_slopes * self.steering(azimuth_deg, elevation_deg)
 
@@ -161,16 +165,10 @@ def _size(size: int) -> int:
     return whole_number("the number of elements", size, 2, MAX_ELEMENTS)
 
 
-def _unit_vectors(azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> tuple[np.ndarray, ...]:
-    """Return u, du/d(azimuth) and du/d(elevation), each (3, K)."""
+def _radians(azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """Return the azimuths, and an elevation for each."""
     azimuth = np.radians(finite_array("azimuth_deg", azimuth_deg)).ravel()
     elevation = np.radians(finite_array("elevation_deg", elevation_deg)).ravel()
     if len(elevation) not in (1, len(azimuth)):
         raise InputError(f"give one elevation, or one for each of the {len(azimuth)} azimuths")
-    cos, sin, zero = np.cos(azimuth), np.sin(azimuth), np.zeros(len(azimuth))
-    level, up = np.cos(elevation) + zero, np.sin(elevation) + zero
-    return (
-        np.array([level * cos, level * sin, up]),
-        np.array([-level * sin, level * cos, zero]),
-        np.array([-up * cos, -up * sin, level]),
-    )
+    return azimuth, elevation if len(elevation) == len(azimuth) else elevation.repeat(len(azimuth))
