@@ -34,7 +34,8 @@ def platform(tmp_path_factory):
         for path in (found for top in grc.config.block_paths for found in Path(top).glob(pattern)):
             (folder / path.name).write_bytes(path.read_bytes())
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Constants, "CACHE_FILE", str(folder / "cache.json"))
+        patch.setenv("XDG_CACHE_HOME", str(folder))  # older releases use the constant
+        patch.setattr(Constants, "CACHE_FILE", str(folder / "cache.json"), raising=False)
         grc.build_library([str(folder), str(FOLDER)])
     return grc
 
