@@ -66,7 +66,7 @@ class Solver {
     Index count = before;
     for (const Peak& peak : peaks) {
       if (count >= settings_.max_atoms || count > before + 3) break;
-      if (peak.value - 1 < (count > before ? 0.6 : 0.1) * excess) break;
+      if (peak.value - 1 < (count > before ? 0.4 : 0.1) * excess) break;
       bool clear = true;
       for (Index k = 0; k < count && clear; ++k) {
         const double least = k < before ? clearance : 1 / dictionary_.reach();

@@ -35,7 +35,9 @@ void bind_kernels(py::module_& module) {
     inner(left, right, inners);
     gram(left, squares);
     subtract_outer(left.adjoint(), right.adjoint(), outers);
-    PackedMatrix(left).multiply(real, packed);
+    PackedMatrix panels(left.rows(), left.cols());
+    for (Index k = 0; k < left.cols(); ++k) panels.set_column(k, left.col(k));
+    panels.multiply(real, packed);
     return std::make_tuple(inners, squares, outers, packed);
   });
 }

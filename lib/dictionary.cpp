@@ -41,17 +41,16 @@ Dictionary::Dictionary(Matrix sensing, const std::vector<Index>& group_sizes, Re
     throw std::invalid_argument("the dictionary's sensing, groups, phases and grid disagree");
   }
   const Complex j(0, 1);
-  Matrix folded(rows(), axes() * n);
-  if (axes() == 2) {
-    folded << sensing_, j * sensing_;
-  } else {
-    folded.col(n / 2) = sensing_.col(n / 2);
-    for (Index low = 0, high = n - 1; low < high; ++low, --high) {
-      folded.col(high) = sensing_.col(high) + sensing_.col(low);
-      folded.col(low) = j * (sensing_.col(high) - sensing_.col(low));
+  real_sensing_ = PackedMatrix(rows(), axes() * n);
+  for (Index i = 0, opposite = n - 1; i < n; ++i, --opposite) {
+    if (axes() == 2 || i == opposite) {
+      real_sensing_.set_column(i, sensing_.col(i));
+      if (axes() == 2) real_sensing_.set_column(n + i, j * sensing_.col(i));
+    } else if (i > opposite) {
+      real_sensing_.set_column(i, sensing_.col(i) + sensing_.col(opposite));
+      real_sensing_.set_column(opposite, j * (sensing_.col(i) - sensing_.col(opposite)));
     }
   }
-  real_sensing_ = PackedMatrix(folded);
   grid_vectors_.resize(3, grid_.rows());
   for (Index i = 0; i < grid_.rows(); ++i) grid_vectors_.col(i) = unit_vector(grid_.row(i));
 }
@@ -168,7 +167,7 @@ std::vector<Peak> Dictionary::peaks(const Matrix& left, const Matrix& right, dou
   if (!same) back_project(right, seen_right);
   const Matrix& other = same ? seen_left : seen_right;
   Vector coefficients = Vector::Zero(n);
-  constexpr Index kBand = 24;  // only the upper triangle is formed, a band of columns at a time
+  constexpr Index kBand = 12;  // only the upper triangle is formed, a band of columns at a time
   Matrix band;
   for (Index first = 0; first < n; first += kBand) {
     const Index end = std::min(n, first + kBand);

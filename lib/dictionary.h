@@ -56,7 +56,7 @@ class Dictionary {
   // The angle between two directions.
   double distance(const RealVector& first, const RealVector& second) const;
 
-  // The local maxima above `floor` of Σ_groups Re(bᴴ left rightᴴ b), highest first. They are
+  // The main local maxima above `floor` of Σ_groups Re(bᴴ left rightᴴ b), highest first. They are
   // exact for harmonics, and grid points otherwise.
   std::vector<Peak> peaks(const Matrix& left, const Matrix& right, double floor) const;
 

@@ -157,13 +157,14 @@ void subtract_outer(const MatrixView& left, const MatrixView& right, Eigen::Ref<
   for (; j < right.rows(); ++j) subtract_columns<1>(left, right, j, out);
 }
 
-PackedMatrix::PackedMatrix(const Matrix& matrix) : rows_(matrix.rows()), cols_(matrix.cols()) {
-  panels_.setZero(kPanelRows, (rows_ + kPanelRows - 1) / kPanelRows * cols_);
-  for (Index k = 0; k < cols_; ++k) {
-    for (Index i = 0; i < rows_; ++i) {
-      panels_(i % kPanelRows, i / kPanelRows * cols_ + k) = matrix(i, k);
-    }
-  }
+PackedMatrix::PackedMatrix(Index rows, Index cols)
+    : rows_(rows),
+      cols_(cols),
+      panels_(Matrix::Zero(kPanelRows, (rows + kPanelRows - 1) / kPanelRows * cols)) {}
+
+void PackedMatrix::set_column(Index index, const Eigen::Ref<const Vector>& values) {
+  for (Index i = 0; i < rows_; ++i)
+    panels_(i % kPanelRows, i / kPanelRows * cols_ + index) = values(i);
 }
 
 void PackedMatrix::multiply(const RealMatrix& right, Matrix& out) const {

@@ -21,7 +21,9 @@ void subtract_outer(const MatrixView& left, const MatrixView& right, Eigen::Ref<
 class PackedMatrix {
  public:
   PackedMatrix() = default;
-  explicit PackedMatrix(const Matrix& matrix);
+  PackedMatrix(Index rows, Index cols);
+
+  void set_column(Index index, const Eigen::Ref<const Vector>& values);
 
   Index cols() const { return cols_; }
 

@@ -9,6 +9,7 @@ namespace gridless {
 namespace {
 
 constexpr Index kOversampling = 6;
+constexpr double kLeastShare = 0.1;
 
 // Climbs from a grid maximum, staying within one grid step of it.
 std::pair<double, double> climb(const Vector& coefficients, double angle, double spacing) {
@@ -47,6 +48,7 @@ std::vector<std::pair<double, double>> polynomial_maxima(const Vector& coefficie
   fft.inv(values.data(), spectrum.data(), size);
 
   const double spacing = 2 * kPi / static_cast<double>(size);
+  floor = std::max(floor, floor + kLeastShare * (values.maxCoeff() - floor));
   std::vector<std::pair<double, double>> maxima;
   for (Index i = 0; i < size; ++i) {
     const double before = values(i ? i - 1 : size - 1), after = values(i + 1 < size ? i + 1 : 0);

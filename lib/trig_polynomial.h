@@ -8,8 +8,9 @@
 
 namespace gridless {
 
-// Returns (value, θ) for each local maximum above `floor` of c_0 + 2 Re Σ_m c_m exp(j m θ),
-// highest first. One FFT finds them and Newton's method makes them exact.
+// Returns (value, θ) for the local maxima above `floor` of c_0 + 2 Re Σ_m c_m exp(j m θ), highest
+// first, without those that rise less than a tenth as far above it as the highest. One FFT finds
+// them and Newton's method makes them exact.
 std::vector<std::pair<double, double>> polynomial_maxima(const Vector& coefficients, double floor);
 
 }  // namespace gridless

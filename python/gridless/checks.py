@@ -47,15 +47,17 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     return value
 
 
-def finite_array(name: str, value: Any, dtype: type = float) -> np.ndarray:
-    """Return a read-only copy of ``value`` as a finite array of float or complex."""
+def finite_array(name: str, value: Any, dtype: type = float, copy: bool = True) -> np.ndarray:
+    """Return ``value`` as a read-only finite array of float or complex."""
     try:
         kind = np.asarray(value).dtype.kind
     except ValueError:
         raise InputError(f"{name} must have rows of equal length") from None
     if kind not in ("biufc" if dtype is complex else "biuf"):
         raise InputError(f"{name} must hold {'' if dtype is complex else 'real '}numbers")
-    array: np.ndarray = np.array(value, dtype=dtype, order="C")
+    array: np.ndarray = (
+        np.array(value, dtype, order="C") if copy else np.asarray(value, dtype).view()
+    )
     if not np.isfinite(array).all():
         raise InputError(f"{name} holds NaN or infinity; every value must be finite")
     array.flags.writeable = False

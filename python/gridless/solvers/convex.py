@@ -62,7 +62,7 @@ def solve_lrscr(
     ``covariance`` is R, (M, M), and ``sensing`` is Φ, (M, 2I+1).
     """
     target = hermitian_matrix("covariance", covariance)
-    matrix = finite_array("sensing", sensing, complex)
+    matrix = finite_array("sensing", sensing, complex, copy=False)
     if matrix.ndim != 2 or len(matrix) != len(target) or not matrix.size:
         raise InputError(f"sensing must be ({len(target)}, 2I+1), not of shape {matrix.shape}")
     tau, size = positive_number("tau", tau), matrix.shape[1]
@@ -81,7 +81,7 @@ def solve_dynamic_anm(
     (M, n) for a fixed Φ.
     """
     values = finite_array("snapshots", snapshots, complex)
-    matrices = finite_array("sensing", sensing, complex)
+    matrices = finite_array("sensing", sensing, complex, copy=False)
     if values.ndim != 2 or not values.size:
         raise InputError(f"snapshots must be (T, M), not of shape {values.shape}")
     count, chains = values.shape
