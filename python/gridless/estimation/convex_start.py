@@ -59,6 +59,8 @@ def convex_atoms(
     settings = convex.atom_settings(size)
     if rough_atoms is not None:
         settings = core.AtomSettings(0.1, rough_atoms, rough_atoms)
+    elif observation.axes == 2:  # each step scans the sphere, on a grid that certifies no better
+        settings = core.AtomSettings(1e-2, 150, 4 * _MOST_ATOMS)
     lrscr = not method.endswith("anm") and len(instrument.sizes) == 1
     if lrscr:
         data = observation.scatter / count

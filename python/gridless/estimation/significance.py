@@ -1,9 +1,11 @@
-"""How much of a residual the best direction explains by chance."""
+"""What white noise does by chance."""
 
 import math
 from functools import lru_cache
 
-from scipy.special import betainc
+from scipy.special import betainc, gammaincinv
+
+_RARE = 1e-6
 
 
 def false_alarm_rate(share: float, taken: float, left: float, extent: float, axes: int) -> float:
@@ -42,3 +44,10 @@ def least_share(false_alarm: float, taken: float, left: float, extent: float, ax
         else:
             high = middle
     return high
+
+
+@lru_cache(maxsize=256)
+def power_range(count: float) -> tuple[float, float]:
+    """Return the range that the mean of ``count`` noise powers keeps to, relative to the truth."""
+    low, high = gammaincinv(max(count, 1.0), [_RARE, 1 - _RARE]) / max(count, 1.0)
+    return float(low), float(high)
