@@ -1,4 +1,5 @@
 import gc
+from itertools import pairwise
 
 import numpy as np
 import pmt
@@ -202,16 +203,21 @@ def test_a_flowgraph_run_again_after_a_stop_or_its_end_starts_afresh():
         assert (len(inbox.messages), len(rows(sink, 4))) == (7, 200)
 
 
-def test_locking_a_running_flowgraph_loses_nothing():
+def test_after_a_lock_the_loop_starts_afresh_as_the_item_count_does():
     top = gr.top_block()
     inbox, sink = closed_loop(top, source(SAMPLES, repeat=True))
+
+    def times(offset):
+        return sum(message["offset"] == offset for message in inbox.messages)
+
     top.start()
-    for _ in range(3):
+    for runs in (1, 2, 3):
+        inbox.wait_for(lambda _, runs=runs: times(120) == runs)
         top.lock()
-        seen = 30 * len(inbox.messages)
         top.unlock()
-        inbox.wait_for(lambda message, seen=seen: message["offset"] > seen + 90)
     top.stop()
     finish(top)
-    assert [m["offset"] for m in inbox.messages] == list(range(0, 30 * len(inbox.messages), 30))
+    for earlier, later in pairwise(inbox.messages):
+        assert later["offset"] in (0, earlier["offset"] + 30)
+        assert azimuths(later) == pytest.approx([100], abs=1)
     assert rows(sink, 4)[:, 0].all()

@@ -51,7 +51,6 @@ class Block(gr.basic_block):
         self._outputs: list[str] = []
         self._feeds: list[str] = []
         self._publishers_done = 0
-        self._run: Any = None  # the scheduler's state, which a lock keeps and a stop does not
         self._warned: dict[str, float] = {}
         self._news = threading.Event()
         # Subscribers are known by alias, and the default one passes to a new block once freed.
@@ -64,10 +63,10 @@ class Block(gr.basic_block):
         process.register(self)
 
     def reset(self) -> None:
-        """Forget the last run: the flowgraph starts anew, and counts its items from 0 again."""
+        """Forget the last run: after a stop or a lock, GNU Radio counts items from 0 again."""
 
     def begin(self) -> None:
-        """Prepare to run, or to go on after the flowgraph was locked."""
+        """Prepare to run."""
 
     def end(self) -> None:
         """Release what ``begin`` took. It is too late to publish."""
@@ -155,12 +154,11 @@ class Block(gr.basic_block):
 
     def start(self) -> bool:
         """Called by GNU Radio."""
-        self.stopped, self._publishers_done = False, 0
+        again, self.stopped, self._publishers_done = self.stopped, False, 0
         self.set_relative_rate(1.0)
         self._attempt(lambda: process.started(self))
         self._feeds = self._find_feeds()
-        last_run, self._run = self._run, self.detail()
-        if last_run is not None and last_run is not self._run:
+        if again:
             for port in (*self._handlers, "system"):
                 while self.take(port) is not None:
                     pass

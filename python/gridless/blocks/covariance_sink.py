@@ -120,20 +120,31 @@ class _Reader(Block):
             self._applied = settings
             self._send(self._cutter.configure(*settings))
         averaging, count = settings[0], len(inputs[0])
-        skipped = 0
-        if self._live and count > _BEHIND * self._buffer:
-            skipped = count - min(averaging.snapshots, self._buffer // 4)
-        count = skipped or min(count, _QUEUED_WINDOWS * averaging.hop)
-        samples = None if skipped else gather(inputs, count)
+        newest = min(averaging.snapshots, self._buffer // 4)
+        if self._live and count > newest and self._behind(count):
+            count = self._pass(inputs, count - newest, count)
+        else:
+            count = self._pass(inputs, 0, min(count, _QUEUED_WINDOWS * averaging.hop))
+        process.wake_all()  # a Path Gain on the same stream has new samples to hold
+        return count
+
+    def _behind(self, count: int) -> bool:
+        """Return whether this block, or the estimator of many short windows, cannot keep up."""
+        crowded = count > 2 * self._applied[0].snapshots and self._queues(_QUEUED_WINDOWS // 2)
+        return bool(crowded) or count > _BEHIND * self._buffer
+
+    def _pass(self, inputs: list[np.ndarray], skipped: int, count: int) -> int:
+        """Follow the marks on ``count`` snapshots, and cut all but the first ``skipped``."""
+        samples = gather([port[skipped:] for port in inputs], count - skipped)
         marks = tags.marks_of(self, tags.read_tags(self, count), self._chains)
         for mark, rows in tags.pieces(marks, self._cutter.offset, count):
             if mark is not None:
                 self._follow(mark)
-            if samples is None:
-                self._send(self._cutter.skip(rows.stop - rows.start))
-            else:
-                self._send(self._cutter.push(samples[rows]))
-        process.wake_all()  # a Path Gain on the same stream has new samples to hold
+            if rows.start < skipped:
+                self._send(self._cutter.skip(min(rows.stop, skipped) - rows.start))
+            if rows.stop > skipped:
+                kept = samples[max(rows.start - skipped, 0) : rows.stop - skipped]
+                self._send(self._cutter.push(kept))
         return count
 
     def _follow(self, mark: Mark) -> None:
@@ -150,12 +161,12 @@ class _Reader(Block):
                 "gap",
             )
 
-    def _queues(self) -> list[tuple[Block, str]]:
-        """Return the inputs at which too many windows are waiting."""
+    def _queues(self, least: int = _QUEUED_WINDOWS) -> list[tuple[Block, str]]:
+        """Return the inputs at which that many windows are waiting."""
         return [
             (block, port)
             for block, port in self.outlet.listeners("window")
-            if block.backlog(port) >= _QUEUED_WINDOWS and not block.stopped
+            if block.backlog(port) >= least and not block.stopped
         ]
 
     def _send(self, cuts: list[Cut]) -> None:
