@@ -130,6 +130,7 @@ class _Solver(Block):
         estimate = self._estimate(sweep)
         notes = {
             "gains": estimate.gains if isinstance(estimate, MimoEstimate) else np.empty(0, complex),
+            "channel_power": np.mean(np.abs(sweep.samples) ** 2, axis=0),
             "rx_time": sweep.time and tags.time_pmt(sweep.time),
             "dropped_snapshots": self._dropped or None,
         }

@@ -85,7 +85,9 @@ def _planar(rng: np.random.Generator, **size: Any) -> Iterator[Outcome]:
                 yield from errors.from_angles(
                     "D" * changing + name, picks[:atoms], f"{atoms} atoms"
                 )
-    yield from errors.from_angles(TRUE_ANGLES, truth, "changing W")
+    yield from errors.csi(TRUE_ANGLES, truth)
+    steering, powers = array.steering(truth), np.mean(np.abs(scene.draw.gains) ** 2, axis=0)
+    yield errors.covariance(f"{TRUE_ANGLES} and gains", (steering * powers) @ steering.conj().T)
 
 
 def _by_pencil(scene: Scene, errors: ChannelErrors, changing: bool) -> Iterator[Outcome]:
