@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import gridless
 from benchmarks.accuracy.scenes import Scene, Trial, azimuths_of
@@ -32,13 +33,15 @@ SCENES = {
 
 def table(trials: int, first_seed: int) -> Iterator[str]:
     """Yield the rows of a Markdown table."""
-    yield "| Scene | Ours | Paper's estimator | MUSIC | Median √CRB | Bars cover | CSI loss |"
-    yield "|---" * 7 + "|"
+    yield "| Scene | Ours | LRSCR | ANM | MUSIC | Median √CRB | Bars cover | CSI loss |"
+    yield "|---" * 8 + "|"
     for name, scene in SCENES.items():
         seeds = range(first_seed, first_seed + (trials if scene.snapshots < 1000 else trials // 5))
         results = list(ordered_map(_trial, [(scene, seed) for seed in seeds]))
         *ratios, bounds, covered, csi = (np.array(column) for column in zip(*results, strict=True))
         cells = [f"{s.error_ratio:.2f}, {s.outliers:.1%}" for s in map(score, ratios)]
+        if scene.matrices > scene.block_length:
+            cells[1] = "needs fixed W"
         loss = 10 * np.log10(csi[:, 0].sum() / csi[:, 1].sum())
         cells += [f"{np.median(bounds):.2g}°", f"{covered.mean():.1%}", f"{loss:+.2f} dB"]
         yield f"| {name} | {' | '.join(cells)} |"
@@ -56,8 +59,12 @@ def by_music(trial: Trial, paths: int) -> np.ndarray:
 def _trial(task: tuple[Scene, int]) -> tuple[np.ndarray, ...]:
     scene, seed = task
     trial = scene.draw(seed)
-    ours, papers = (trial.estimate(paths=scene.paths, refine=refine) for refine in (True, False))
-    answers = azimuths_of(ours), azimuths_of(papers), by_music(trial, scene.paths)
+    ours = trial.estimate(paths=scene.paths)
+    # "auto" is LRSCR wherever that applies.
+    papers = (
+        trial.estimate(paths=scene.paths, refine=False, method=m) for m in ("auto", "dynamic-anm")
+    )
+    answers: list[ArrayLike] = [*map(azimuths_of, [ours, *papers]), by_music(trial, scene.paths)]
     ratios = [azimuth_errors(trial.azimuth_deg, found) / trial.bound_deg for found in answers]
     stds = np.array([path.azimuth_std_deg for path in ours.paths])
     covered = azimuth_errors(azimuths_of(ours), trial.azimuth_deg) < 1.96 * stds

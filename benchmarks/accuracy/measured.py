@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import gridless
 from benchmarks.accuracy.scenes import azimuths_of
@@ -13,8 +14,12 @@ from gridless.estimation.aperture import unit_vectors
 from gridless.experiments.music import music
 from gridless.model.reference import azimuth_errors
 
-# Our default with K given and with K found, and the paper's estimator.
-_VARIANTS: tuple[tuple[bool, bool], ...] = ((True, True), (False, True), (True, False))
+_VARIANTS: dict[str, dict[str, Any]] = {
+    "Ours, K given": {},
+    "Ours, K found": {"paths": "auto"},
+    "LRSCR": {"refine": False, "method": "lrscr"},
+    "ANM": {"refine": False, "method": "dynamic-anm"},
+}
 
 
 def table(trials: int, first_seed: int) -> Iterator[str]:
@@ -23,8 +28,8 @@ def table(trials: int, first_seed: int) -> Iterator[str]:
         yield "Measured data is skipped: GRIDLESS_DATASETS is not set."
         return
     folder = Path(os.environ["GRIDLESS_DATASETS"])
-    yield "| Data | Ours, K given | Ours, K found | Paper's estimator | MUSIC |"
-    yield "|---" * 5 + "|"
+    yield f"| Data | {' | '.join(_VARIANTS)} | MUSIC |"
+    yield "|---" * (len(_VARIANTS) + 2) + "|"
     rows = {
         "usrp-x440, RMS over 40° to 140°": _usrp(folder / "usrp-x440"),
         "radar-cascade, worst of 40 combiners": _radar(folder / "radar-cascade", first_seed),
@@ -36,19 +41,18 @@ def table(trials: int, first_seed: int) -> Iterator[str]:
 def _estimates(
     array: Any, window: gridless.Window, paths: int, **options: Any
 ) -> list[gridless.Estimate]:
-    return [
-        gridless.Estimator(
-            array, paths=paths if given else "auto", refine=refine, **options
-        ).estimate(window)
-        for given, refine in _VARIANTS
-    ]
+    variants = ({"paths": paths} | options | variant for variant in _VARIANTS.values())
+    return [gridless.Estimator(array, **variant).estimate(window) for variant in variants]
 
 
 def _errors(array: Any, combiner: Any, samples: np.ndarray, truth: list[float]) -> list[float]:
     """Return each method's worst error, among as many of its strongest paths as there are."""
     estimates = _estimates(array, gridless.Window.from_samples(samples, combiner), len(truth))
     by_music = music(array, combiner, samples, len(truth), sector_deg=(0.0, 180.0))
-    answers = [*(azimuths_of(estimate)[: len(truth)] for estimate in estimates), by_music]
+    answers: list[ArrayLike] = [
+        *(azimuths_of(estimate)[: len(truth)] for estimate in estimates),
+        by_music,
+    ]
     return [float(azimuth_errors(truth, found).max()) for found in answers]
 
 
@@ -80,5 +84,5 @@ def _lofar(folder: Path) -> list[str]:
         found = np.radians([[path.azimuth_deg, path.elevation_deg] for path in estimate.paths])
         nearest = (unit_vectors(np.radians(truth)) @ unit_vectors(found).T).max(axis=1)
         errors = ", ".join(f"{error:.2f}°" for error in np.degrees(np.arccos(nearest)))
-        cells.append(f"{errors} ({len(found)} paths, `{estimate.status}`)")
+        cells.append(errors + f" among {len(found)} paths" * (len(found) != 3))
     return [*cells, "azimuth only"]

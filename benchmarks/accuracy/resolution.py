@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from benchmarks.accuracy.angles import by_music
 from benchmarks.accuracy.scenes import Scene, azimuths_of
@@ -10,7 +11,7 @@ from gridless.experiments.runner import ordered_map
 from gridless.model.reference import azimuth_errors
 
 SEPARATIONS_DEG = (0.3, 0.5, 0.7, 1.0, 1.5, 2.0, 3.0)
-METHODS = ("Ours, K given", "Ours, K found", "Paper's estimator", "MUSIC")
+METHODS = ("Ours, K given", "Ours, K found", "LRSCR", "ANM", "MUSIC")
 
 
 def table(trials: int, first_seed: int) -> Iterator[str]:
@@ -26,6 +27,7 @@ def table(trials: int, first_seed: int) -> Iterator[str]:
 def _trial(task: tuple[float, int]) -> list[bool]:
     apart, seed = task
     trial = Scene(paths=2, pair_deg=apart).draw(seed)
-    estimates = trial.estimate(paths=2), trial.estimate(), trial.estimate(paths=2, refine=False)
-    answers = [*map(azimuths_of, estimates), by_music(trial, 2)]
+    papers = (trial.estimate(paths=2, refine=False, method=m) for m in ("lrscr", "dynamic-anm"))
+    estimates = trial.estimate(paths=2), trial.estimate(), *papers
+    answers: list[ArrayLike] = [*map(azimuths_of, estimates), by_music(trial, 2)]
     return [bool(azimuth_errors(trial.azimuth_deg, found).max() < apart / 2) for found in answers]
