@@ -20,6 +20,8 @@ from gridless.cli.main import COMMANDS
 
 ROOT = Path(__file__).parents[2]
 SNAPSHOT = Path(__file__).with_name("surface.txt")
+# Windows are made by their two class methods; what they hold is the estimator's business.
+UNPROMISED = ("python gridless.Window(", "python gridless.Window.groups")
 
 
 def signature(function):
@@ -98,7 +100,8 @@ def companion():
 
 
 def surface():
-    return sorted({*library(), *blocks(), *command_line(), *companion()})
+    lines = {*library(), *blocks(), *command_line(), *companion()}
+    return sorted(line for line in lines if not line.startswith(UNPROMISED))
 
 
 def test_the_public_surface_is_the_pinned_one():
