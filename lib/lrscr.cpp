@@ -72,7 +72,7 @@ class Lrscr : public AtomProblem {
     }
     for (Index k = 0; k < count; ++k) gradient(angles + k) = 1 / fidelity_ - through_residual(k, k);
     hessian.bottomRightCorner(count, count) = gram_.topLeftCorner(count, count).cwiseAbs2();
-    model_.scale.tail(count) = hessian.diagonal().tail(count);
+    for (Index i = angles; i < size; ++i) model_.scale(i) = hessian(i, i);
     gradient *= fidelity_;
     hessian *= fidelity_;
     model_.scale *= fidelity_;
