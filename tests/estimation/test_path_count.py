@@ -46,13 +46,14 @@ def test_weak_coherent_reflections_are_all_found():
         {"array": gridless.Array.line(8, FREQUENCY), "chains": None},
     ],
 )
-def test_array_errors_do_not_turn_one_path_into_a_crowd(hardware):
+@pytest.mark.parametrize("snr_db", [3, 10, 20])
+def test_array_errors_do_not_turn_one_path_into_a_crowd(hardware, snr_db):
     counts = []
     for seed in range(12):
         size = hardware["array"].size if "array" in hardware else 64
         errors = 1 + 0.1 * gaussian(np.random.default_rng(seed), size)
         s = scene(
-            seed, [40 + 8 * seed], snapshots=4000, snr_db=20, element_gains=errors, **hardware
+            seed, [40 + 8 * seed], snapshots=4000, snr_db=snr_db, element_gains=errors, **hardware
         )
         counts.append(len(s.estimate().paths))
     assert counts.count(1) >= 11 and max(counts) <= 2

@@ -74,11 +74,39 @@ def is_real(
         return excess > level * math.sqrt(2 * math.log(2 + extent / false_alarm))
 
     # The error is one unknown vector for each independent source, which the paths eat into.
-    left, rate = _left(observation, len(fit), sources), false_alarm / 10 if level else false_alarm
+    # Through a changing combiner the error differs by matrix, which passes for an own source.
+    if sources < len(fit) or len(observation.counts) > 1:
+        level = max(level, _coherent_residual(observation, fit))
+    left = _left(observation, len(fit), sources)
+    rate = false_alarm / 10 if level > 2 * noise else false_alarm
     level *= sources * (size - len(fit)) / max(left - half, half)
     height = added + excess / max(level, noise)
     steps = range(len(fit) - added, len(fit))
     return left / (height + left) < _kept_by_chance(observation, steps, 1, sources, rate)
+
+
+def _coherent_residual(observation: Observation, fit: Fit) -> float:
+    """Return the residual's energy in one direction that follows the strongest path's gain.
+
+    The array's error is all there, beside the noise of one measurement only. So in a long window
+    this shows an error that the noise of the whole scan would hide.
+    """
+    instrument, noise, strongest = (
+        observation.instrument,
+        observation.noise(fit),
+        fit.removal.argmax(),
+    )
+    surplus = 0.0
+    for start, size, gains in zip(instrument.starts, instrument.sizes, fit.gains, strict=True):
+        gain = gains[:, strongest]
+        if size > len(fit) and gain.any():
+            following = np.linalg.norm(fit.residual[start : start + size] @ gain) / np.linalg.norm(
+                gain
+            )
+            surplus += float(following**2) / (size - len(fit)) - noise
+    # The groups' errors add up in one direction only as far as they see the same elements.
+    shared = 1 / len(instrument.sizes) + max(instrument.sizes) / instrument.matrix.shape[1]
+    return noise + min(shared, 1.0) * surplus
 
 
 def _may_be_unequal_noise(observation: Observation, fit: Fit, added: int) -> bool:
