@@ -145,8 +145,8 @@ std::vector<Peak> Dictionary::peaks(const Matrix& left, const Matrix& right, dou
     RealVector values = RealVector::Zero(grid_.rows());
     for (Index g = 0; g < groups(); ++g) {
       inner(group(left, g), group(grid_responses(), g), seen_left);
-      if (!same) inner(group(right, g), group(grid_responses(), g), seen_right);
-      const Matrix& other = same ? seen_left : seen_right;
+      if (!same && right.size()) inner(group(right, g), group(grid_responses(), g), seen_right);
+      const Matrix& other = same ? seen_left : right.size() ? seen_right : grid_responses();
       values += seen_left.conjugate().cwiseProduct(other).real().colwise().sum().transpose();
     }
     return grid_peaks(std::move(values), floor, 16);
@@ -164,7 +164,11 @@ std::vector<Peak> Dictionary::peaks(const Matrix& left, const Matrix& right, dou
     }
   };
   back_project(left, seen_left);
-  if (!same) back_project(right, seen_right);
+  if (!right.size()) {
+    seen_right = sensing_.adjoint();
+  } else if (!same) {
+    back_project(right, seen_right);
+  }
   const Matrix& other = same ? seen_left : seen_right;
   Vector coefficients = Vector::Zero(n);
   constexpr Index kBand = 12;  // only the upper triangle is formed, a band of columns at a time

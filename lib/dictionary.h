@@ -57,7 +57,7 @@ class Dictionary {
   double distance(const RealVector& first, const RealVector& second) const;
 
   // The main local maxima above `floor` of Σ_groups Re(bᴴ left rightᴴ b), highest first. They are
-  // exact for harmonics, and grid points otherwise.
+  // exact for harmonics, and grid points otherwise. An empty `right` is the identity.
   std::vector<Peak> peaks(const Matrix& left, const Matrix& right, double floor) const;
 
   // Up to `count` local maxima above `floor` of values on the grid, highest first.

@@ -10,10 +10,7 @@ namespace {
 class Lrscr : public AtomProblem {
  public:
   Lrscr(const Dictionary& dictionary, const Matrix& covariance, double fidelity)
-      : dictionary_(dictionary),
-        covariance_(covariance),
-        fidelity_(fidelity),
-        scaled_identity_(fidelity * Matrix::Identity(covariance.rows(), covariance.rows())) {}
+      : dictionary_(dictionary), covariance_(covariance), fidelity_(fidelity) {}
 
   const Quadratic& evaluate(const Atoms& atoms, bool derivatives) override {
     const Index count = atoms.weights.size();
@@ -27,7 +24,7 @@ class Lrscr : public AtomProblem {
   }
 
   std::vector<Peak> violations(double floor) override {
-    return dictionary_.peaks(residual_, scaled_identity_, floor);
+    return dictionary_.peaks(fidelity_ * residual_, Matrix(), floor);
   }
 
   double entry_weight(const Peak& peak) override {
@@ -81,7 +78,6 @@ class Lrscr : public AtomProblem {
   const Dictionary& dictionary_;
   const Matrix& covariance_;
   const double fidelity_;
-  const Matrix scaled_identity_;
   Quadratic model_;
   Matrix responses_, residual_, gram_, seen_;
 };

@@ -25,9 +25,16 @@ def rows(scenes: int) -> Iterator[Row]:
 def _row(
     name: str, problems: list[Any], ours: Callable[..., Any], peer: Callable[..., Any], target: int
 ) -> Row:
-    atoms = median(median_seconds(lambda p: ours(*p), [problem] * 9) for problem in problems)
-    admm = median_seconds(lambda p: ours(*p, "admm"), problems)
-    scs = median(peer(*problem).solve_seconds for problem in problems)
+    # Taken in turn on each problem, so that a busy moment slows all alike.
+    times = [
+        (
+            median_seconds(lambda p: ours(*p), [problem] * 9),
+            median_seconds(lambda p: ours(*p, "admm"), [problem]),
+            peer(*problem).solve_seconds,
+        )
+        for problem in problems
+    ]
+    atoms, admm, scs = (median(column) for column in zip(*times, strict=True))
     gap = max(
         abs(ours(*problem, solver).objective / exact - 1)
         for problem in problems[:_EXACT_SCENES]

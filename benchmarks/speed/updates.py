@@ -32,9 +32,8 @@ def rows(scenes: int) -> Iterator[Row]:
                 f"≤ {target}×",
                 ours <= target * music,
             )
-    short, long = (
-        median(_cycling(seed, length) for seed in range(scenes)) for length in (100, 100_000)
-    )
+    pairs = [(_cycling(seed, 100), _cycling(seed, 100_000)) for seed in range(scenes)]
+    short, long = (median(column) for column in zip(*pairs, strict=True))
     yield Row(
         "Estimate, 4 matrices in turn, T = 100,000",
         f"{1e3 * long:.2f} ms",

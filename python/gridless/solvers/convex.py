@@ -14,7 +14,7 @@ from gridless.solvers.core import core
 from gridless.solvers.toeplitz import hermitian_toeplitz, vandermonde
 
 SOLVERS = ("atoms", "admm")
-TOLERANCE = 5e-5
+TOLERANCE = 1e-4
 _MAX_EVALUATIONS = 20_000
 
 
