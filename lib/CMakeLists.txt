@@ -7,16 +7,32 @@ check_cxx_compiler_flag(-fcx-limited-range GRIDLESS_HAS_LIMITED_RANGE)
 set(core_sources
     atom_solver.cpp
     bind_decoupled_anm.cpp
+    bind_search.cpp
+    bind_streams.cpp
     bindings.cpp
+    convex_start.cpp
+    covariance_sum.cpp
     decoupled_anm.cpp
     dictionary.cpp
+    directions.cpp
     dynamic_anm.cpp
+    fit_table.cpp
+    hermitian.cpp
     kernels.cpp
     likelihood.cpp
     lrscr.cpp
+    mixer.cpp
+    model_error.cpp
     newton.cpp
+    observation.cpp
+    path_finder.cpp
+    path_gains.cpp
+    restarts.cpp
     ridge_fit.cpp
-    trig_polynomial.cpp)
+    search.cpp
+    significance.cpp
+    trig_polynomial.cpp
+    twins.cpp)
 
 set(GRIDLESS_CORE_TARGETS _core)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT GRIDLESS_SANITIZE)

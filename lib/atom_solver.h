@@ -34,6 +34,10 @@ struct AtomSettings {
   double tolerance;  // on the duality gap, relative to the objective
   Index max_iterations;
   Index max_atoms;
+
+  // For the optimum, with a Toeplitz matrix of this size. That many atoms make any such matrix; the
+  // rest is room to trade one for another.
+  static AtomSettings exact(Index size) { return {1e-4, 20'000, 2 * size + 8}; }
 };
 
 struct AtomSolution {

@@ -1,21 +1,12 @@
-// The Python module. Arguments are copied before the GIL is released.
-#include <pybind11/complex.h>
-#include <pybind11/eigen.h>
-#include <pybind11/pybind11.h>
-#include <pybind11/stl.h>
+// The Python module, and its view of the solvers and the likelihood.
+#include "bindings.h"
 
 #include "dynamic_anm.h"
 #include "likelihood.h"
 #include "lrscr.h"
 
 namespace gridless {
-
-void bind_decoupled_anm(pybind11::module_& module);
-
 namespace {
-
-namespace py = pybind11;
-using WithoutGil = py::call_guard<py::gil_scoped_release>;
 
 bool supports_avx2() {
 #if defined(__x86_64__) && defined(__GNUC__)
@@ -52,18 +43,13 @@ void bind_dictionary(py::module_& module) {
              return responses;
            })
       .def("grid_responses", &Dictionary::grid_responses,
-           py::return_value_policy::reference_internal)
-      .def("grid_peaks", [](const Dictionary& self, RealVector values, Index count) {
-        const std::vector<Peak> peaks = self.grid_peaks(std::move(values), 0, count);
-        Directions directions(peaks.size(), self.axes());
-        for (Index k = 0; k < directions.rows(); ++k) directions.row(k) = peaks[k].direction;
-        return directions;
-      });
+           py::return_value_policy::reference_internal);
 }
 
 void bind_atom_solvers(py::module_& module) {
   py::class_<AtomSettings>(module, "AtomSettings", py::module_local())
-      .def(py::init<double, Index, Index>());
+      .def(py::init<double, Index, Index>())
+      .def_static("exact", &AtomSettings::exact);
   py::class_<AtomSolution>(module, "AtomSolution", py::module_local())
       .def_property_readonly("directions",
                              [](const AtomSolution& self) { return self.atoms.directions; })
@@ -76,35 +62,26 @@ void bind_atom_solvers(py::module_& module) {
 }
 
 void bind_likelihood(py::module_& module) {
-  py::class_<Fit>(module, "Fit", py::module_local())
-      .def("__len__", [](const Fit& self) { return self.directions.rows(); })
+  py::class_<Fit, SharedFit>(module, "Fit", py::module_local())
+      .def("__len__", &Fit::size)
+      .def_property_readonly("noise", &Fit::noise)
       .def_readonly("directions", &Fit::directions)
       .def("direction_variances", &direction_variances)
-      .def_readonly("merit", &Fit::merit)
       .def_readonly("residual_energy", &Fit::residual_energy)
       .def_readonly("freedom", &Fit::freedom)
       .def_readonly("removal", &Fit::removal)
       .def_readonly("overlap", &Fit::overlap)
-      .def_readonly("information", &Fit::information)
       .def_readonly("hessian", &Fit::hessian)
       .def_readonly("gain_scatter", &Fit::gain_scatter)
-      .def_readonly("gain_noise", &Fit::gain_noise)
       .def_readonly("responses", &Fit::responses)
       .def_readonly("residual", &Fit::residual)
       .def_readonly("gains", &Fit::gains)
       .def_readonly("inverses", &Fit::inverses);
-  py::class_<Scan>(module, "Scan", py::module_local())
-      .def_readonly("falls", &Scan::falls)
-      .def_readonly("highest", &Scan::highest)
-      .def_readonly("mean", &Scan::mean)
-      .def_readonly("variance", &Scan::variance);
+  // For the tests, which hold it against plain least squares.
   py::class_<Likelihood>(module, "Likelihood", py::module_local())
       .def(py::init<std::shared_ptr<Dictionary>, Matrix, RealVector, double>())
-      .def("element_energies", &Likelihood::element_energies)
-      .def("freedom", &Likelihood::freedom)
-      .def("twins", &Likelihood::twins, WithoutGil())
-      .def("fit", &Likelihood::fit, WithoutGil())
-      .def("scan", &Likelihood::scan, WithoutGil());
+      .def("fit", &Likelihood::fit)
+      .def("falls", [](const Likelihood& self, const Fit& fit) { return self.scan(fit).falls; });
 }
 
 }  // namespace
@@ -116,5 +93,7 @@ PYBIND11_MODULE(GRIDLESS_MODULE, module) {
   gridless::bind_dictionary(module);
   gridless::bind_atom_solvers(module);
   gridless::bind_likelihood(module);
+  gridless::bind_search(module);
+  gridless::bind_streams(module);
   gridless::bind_decoupled_anm(module);
 }

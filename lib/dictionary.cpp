@@ -4,25 +4,10 @@
 #include <cmath>
 #include <stdexcept>
 
+#include "directions.h"
 #include "trig_polynomial.h"
 
 namespace gridless {
-namespace {
-
-// Columns: towards the direction, along rising azimuth, along rising elevation.
-Eigen::Matrix3d frame(double azimuth, double elevation) {
-  const double cos = std::cos(azimuth), sin = std::sin(azimuth);
-  const double level = std::cos(elevation), up = std::sin(elevation);
-  Eigen::Matrix3d axes;
-  axes << level * cos, -sin, -up * cos, level * sin, cos, -up * sin, up, 0, level;
-  return axes;
-}
-
-Eigen::Vector3d unit_vector(const RealVector& direction) {
-  return frame(direction(0), direction.size() > 1 ? direction(1) : 0.0).col(0);
-}
-
-}  // namespace
 
 Dictionary::Dictionary(Matrix sensing, const std::vector<Index>& group_sizes, RealMatrix phases,
                        Directions grid, double reach)

@@ -30,6 +30,7 @@ class Dictionary {
   Index rows() const { return sensing_.rows(); }
   Index width() const { return sensing_.cols(); }
   Index groups() const { return static_cast<Index>(starts_.size()) - 1; }
+  Index size(Index index) const { return starts_[index + 1] - starts_[index]; }  // of a group
   double reach() const { return reach_; }
   double beam() const { return std::min(1.5 / reach_, 0.5); }  // about half a main lobe
   const Directions& grid() const { return grid_; }
@@ -37,7 +38,7 @@ class Dictionary {
   // The rows of `matrix` that belong to a group.
   template <class Stacked>
   auto group(Stacked& matrix, Index index) const {
-    return matrix.middleRows(starts_[index], starts_[index + 1] - starts_[index]);
+    return matrix.middleRows(starts_[index], size(index));
   }
 
   // Writes b for K directions, then with `derivatives` K more columns for each axis and for each

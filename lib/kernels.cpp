@@ -15,8 +15,6 @@ constexpr Index kPerPack = 1;
 using Pack = double __attribute__((vector_size(kPerPack * sizeof(Complex))));
 constexpr Index kPanelRows = 2 * kPerPack;
 
-#define GRIDLESS_UNROLL _Pragma("GCC unroll 8")
-
 inline Pack load(const Complex* source) {
   Pack pack;
   std::memcpy(&pack, source, sizeof pack);
@@ -129,8 +127,6 @@ void panel_tile(const Complex* panel, const RealMatrix& right, Index i, Index j,
       out(i + r, j + c) = last[r];
   }
 }
-
-#undef GRIDLESS_UNROLL
 
 }  // namespace
 

@@ -6,6 +6,8 @@
 #include <stdexcept>
 #include <utility>
 
+#include "hermitian.h"
+
 namespace gridless {
 
 namespace {
@@ -188,8 +190,7 @@ std::vector<std::pair<Index, RealVector>> Likelihood::twins(const Fit& fit) cons
   return found;
 }
 
-std::pair<RealVector, RealVector> Likelihood::element_energies(const Fit& fit,
-                                                               const Matrix& elements) const {
+std::pair<double, double> Likelihood::element_range(const Fit& fit, const Matrix& elements) const {
   check_own(fit);
   if (elements.rows() != data_.rows()) throw std::invalid_argument("give a row a row of data");
   const Index count = fit.directions.rows(), columns = fit.residual.cols();
@@ -202,12 +203,14 @@ std::pair<RealVector, RealVector> Likelihood::element_energies(const Fit& fit,
     expected += counts_(g) *
                 (rows.colwise().squaredNorm() - seen.bottomRows(count).colwise().squaredNorm());
   }
-  return {left, expected};
+  const double slack = 1e-6 * expected.maxCoeff() + 1e-300;  // an unconnected element gives 1
+  const RealVector ratios = (left.array() / fit.noise() + slack) / (expected.array() + slack);
+  return {ratios.minCoeff(), ratios.maxCoeff()};
 }
 
 Matrix Likelihood::probes(const Fit& fit, Index group) const {
   const auto residual = dictionary_->group(fit.residual, group);
-  const Matrix root = Eigen::LLT<Matrix>(fit.inverses[group]).matrixU();
+  const Matrix root = square_root(fit.inverses[group]).adjoint();
   Matrix columns = Matrix::Zero(residual.rows(), residual.cols() + root.cols());
   columns.leftCols(residual.cols()) = residual;
   subtract_outer(dictionary_->group(fit.responses, group), root, columns.rightCols(root.cols()));

@@ -2,12 +2,19 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <utility>
 #include <vector>
 
 #include "ridge_fit.h"
 
 namespace gridless {
+
+// What one more path would explain at each grid direction.
+struct Scan {
+  RealVector falls;
+  double highest, mean, variance;
+};
 
 // The best gains at a set of directions, and what follows from them.
 struct Fit {
@@ -25,16 +32,19 @@ struct Fit {
   Matrix residual;         // Y − B G, stacked
   std::vector<Matrix> gains, inverses;
   double ridge;
+  mutable std::optional<Scan> scan;  // kept by whoever first needs it
+
+  Index size() const { return directions.rows(); }
+
+  // The noise power that is left, in the data's units.
+  double noise() const { return residual_energy / freedom; }
 };
+
+using SharedFit = std::shared_ptr<Fit>;
 
 // The diagonal of H⁻¹ J H⁻¹, and at least that of H⁻¹: the directions' variances under unit noise.
 // The Hessian H and its Gauss-Newton part J differ at low SNR, where J⁻¹ would be too hopeful.
 RealVector direction_variances(const Fit& fit);
-
-struct Scan {
-  RealVector falls;
-  double highest, mean, variance;
-};
 
 // Two paths can fit the noise by closing up while their gains grow without limit. A ridge stops
 // that: it is the Gaussian prior that the gains' whole energy is about `gain_energy`, so it costs
@@ -48,6 +58,8 @@ class Likelihood {
              double gain_energy);
   Likelihood(const Likelihood&) = delete;
 
+  const Matrix& data() const { return data_; }
+
   // Descends from `start` until a step would gain less than `tolerance` noise powers. Each azimuth
   // stays between the two entries of its row of `limits`, if that has rows. `expected_residual` is
   // a guess at the residual's energy, for the first ridge.
@@ -59,8 +71,9 @@ class Likelihood {
   // Grid directions, away from a path of the fit, whose response is nearly the same as its own.
   std::vector<std::pair<Index, RealVector>> twins(const Fit& fit) const;
 
-  // For each column w of `elements`: Σ ‖wᴴ E‖² over the residual E, and what unit noise gives.
-  std::pair<RealVector, RealVector> element_energies(const Fit& fit, const Matrix& elements) const;
+  // The least and the greatest, over the columns w of `elements`, of the residual's energy along w
+  // relative to what the fit's noise would give.
+  std::pair<double, double> element_range(const Fit& fit, const Matrix& elements) const;
 
   // The complex degrees of freedom that `paths` paths leave in the residual.
   double freedom(Index paths) const;

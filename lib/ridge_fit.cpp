@@ -1,26 +1,11 @@
 #include "ridge_fit.h"
 
-#include <algorithm>
 #include <stdexcept>
+
+#include "hermitian.h"
 
 namespace gridless {
 namespace {
-
-// Inverts a Hermitian positive definite matrix in place by sweeping its pivots. For the few rows
-// here that is several times quicker than a factorisation and its two triangular solves.
-void invert(Matrix& matrix, const RealVector& least_pivots) {
-  for (Index k = 0; k < matrix.rows(); ++k) {
-    const double inverse = 1 / std::max(matrix(k, k).real(), least_pivots(k));
-    for (Index j = 0; j < matrix.rows(); ++j) {
-      if (j == k) continue;
-      const Complex factor = matrix(k, j) * inverse;
-      matrix.col(j) -= factor * matrix.col(k);
-      matrix(k, j) = factor;
-    }
-    matrix.col(k) *= -inverse;
-    matrix(k, k) = inverse;
-  }
-}
 
 // Re(a conj(b))
 double dot(Complex a, Complex b) { return a.real() * b.real() + a.imag() * b.imag(); }

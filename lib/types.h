@@ -20,3 +20,5 @@ using Directions = RealMatrix;
 constexpr double kPi = 3.14159265358979323846;
 
 }  // namespace gridless
+
+#define GRIDLESS_UNROLL _Pragma("GCC unroll 8")

@@ -8,7 +8,6 @@ from gridless.estimation.averaging import Averaging
 from gridless.estimation.chain_faults import incoherent_chains
 from gridless.estimation.closed_loop import FramePlanner, matched_combiner
 from gridless.estimation.stream import StreamCutter
-from gridless.estimation.tiles import TiledCombiner
 from gridless.estimation.timeline import Mark, RadioTime, Timeline
 from gridless.model.channel import complex_normal
 
@@ -19,18 +18,6 @@ NOISE = complex_normal(np.random.default_rng(0), (3000, 3)).astype(np.complex64)
 def cut(samples, averaging, splits=(), **options):
     cutter = StreamCutter(Combiner.identity(samples.shape[1]), averaging, **options)
     return [c for piece in np.split(samples, splits) for c in cutter.push(piece)] + cutter.flush()
-
-
-@given(st.sampled_from([1, 2, 5, 300]), st.sampled_from([1, 3, 50, 128, 700]), SPLITS)
-def test_tiles_give_w_x_to_the_same_bits_for_any_split(count, dwell, splits):
-    combiner = Combiner.phase_shifters(2, 3, count=count, dwell=dwell)
-    whole, pieces = np.empty((2, 3000, 2), np.complex64)
-    TiledCombiner(combiner).apply(NOISE, 77, whole)
-    for first, last in zip([0, *splits], [*splits, 3000], strict=True):
-        TiledCombiner(combiner).apply(NOISE[first:last], 77 + first, pieces[first:last])
-    weights = combiner.matrices[(77 + np.arange(3000)) // dwell % count]
-    np.testing.assert_allclose(whole, np.einsum("tmn,tn->tm", weights, NOISE), atol=1e-5)
-    np.testing.assert_array_equal(pieces, whole)
 
 
 @given(st.sampled_from([10, 40, 100, 200]), SPLITS)

@@ -2,18 +2,14 @@
 
 import sys
 import threading
-from importlib import import_module
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gridless.solvers import core as loader
 from lab import gaussian
 
-BUILDS = {import_module("gridless._core"), loader.core}
-pytestmark = pytest.mark.parametrize("core", sorted(BUILDS, key=repr), ids=lambda m: m.__name__)
 SIZES = [7, 5]
 
 
@@ -78,7 +74,7 @@ def test_scan_is_the_fall_from_one_more_path(core, axes):
     held = np.array([[2.0, 0.2], [3.0, -0.4]])[:, :axes]
     fit = likelihood.fit(held, np.empty((0, 2)), 1.0, np.inf)
     falls = [residual(held) - residual(np.vstack([held, point])) for point in grid]
-    np.testing.assert_allclose(likelihood.scan(fit).falls, falls, rtol=1e-6)
+    np.testing.assert_allclose(likelihood.falls(fit), falls, rtol=1e-6)
 
 
 def test_fit_keeps_to_its_limits(core):

@@ -14,9 +14,9 @@ from gridless.blocks.pmts import entries, from_pmt, symbol
 from gridless.blocks.ports import gather, scatter, signature
 from gridless.checks import InputError, whole_number
 from gridless.estimation.closed_loop import FramePlanner
-from gridless.estimation.tiles import TiledCombiner
 from gridless.estimation.timeline import Mark, Schedule, Timeline
 from gridless.model.combiner import Combiner
+from gridless.solvers.core import core
 
 _PATIENCE_S = 120.0
 
@@ -58,7 +58,7 @@ class hybrid_combiner(Block):
     def reset(self) -> None:
         self._planner = FramePlanner(self._combiner, self._matched_frames)
         self._timeline = Timeline(self._combiner)
-        self._tiled = TiledCombiner(self._combiner)
+        self._mixer = core.Mixer(self._combiner.matrices, self._combiner.dwell)
         self._fresh = True  # whether the next snapshot starts a sensing schedule
         self._waiting_since: float | None = None
 
@@ -79,14 +79,12 @@ class hybrid_combiner(Block):
         if self._fresh or frame_over or self._wanted is not self._combiner:
             self._start_schedule(offset)
         position = timeline.position(offset)
-        over = (position + count) % self._tiled.tile
-        count = count - over if count > 4 * self._tiled.tile else count
         count = min(count, (timeline.frame_end or offset + count) - offset)
         self._copy_tags([tag for tag in found if tag.offset < offset + count])
         vector = outputs[0].ndim == 2
         shape = count, self._combiner.chains
         combined = outputs[0][:count] if vector else np.empty(shape, np.complex64)
-        self._tiled.apply(gather(inputs, count), position, combined)
+        self._mixer.apply(gather(inputs, count), position, combined)
         if not vector:
             scatter(combined, outputs)
         return count
@@ -117,7 +115,7 @@ class hybrid_combiner(Block):
         self._fresh, self._combiner = False, wanted
         weights = self._planner.next_frame(position) if self._frame else wanted
         if weights is not self._timeline.schedule.combiner:
-            self._tiled = TiledCombiner(weights)
+            self._mixer = core.Mixer(weights.matrices, weights.dwell)
         mark = Mark(
             offset, schedule=Schedule(weights, position, self._frame, weights is not wanted)
         )

@@ -7,9 +7,9 @@ import numpy as np
 from gnuradio import gr
 
 from gridless.checks import one_of
+from gridless.solvers.core import core
 
 PORTS = ("vector", "streams")
-_CACHED_VALUES = 2**16
 
 
 def signature(ports: str, channels: int) -> list[Any]:
@@ -29,14 +29,7 @@ def gather(inputs: Sequence[np.ndarray], count: int) -> np.ndarray:
     """Return the first ``count`` items as (count, channels), which may be a view of the buffer."""
     if len(inputs) == 1:
         return inputs[0][:count].reshape(count, *inputs[0].shape[1:] or (1,))
-    samples = np.empty((count, len(inputs)), np.complex64)
-    # Each channel is a pass over the result, so a part at a time; integers copy twice as fast.
-    words, step = samples.view(np.int64), max(_CACHED_VALUES // len(inputs), 4096)
-    for first in range(0, count, step):
-        rows = slice(first, min(first + step, count))
-        for channel, stream in enumerate(inputs):
-            words[rows, channel] = stream[rows].view(np.int64)
-    return samples
+    return core.interleave(inputs, count)
 
 
 def scatter(samples: np.ndarray, outputs: Sequence[np.ndarray], start: int = 0) -> None:

@@ -14,13 +14,12 @@ from gridless.blocks.messages import (
 from gridless.blocks.pmts import entries, from_pmt, to_pmt
 from gridless.blocks.tags import read_time, time_pmt
 from gridless.checks import InputError, one_of, positive_number, whole_number
-from gridless.estimation.measurements import Layout
+from gridless.estimation.measurements import PLAIN, Layout
 from gridless.estimation.stream import Cut
 from gridless.estimation.window import Group, Window
 from gridless.model.combiner import Combiner
 
 _STATUSES = ("ok", "clipping", "squelched", "schedule_lost")
-_PLAIN = Layout((0,))
 
 
 def window_message(cut: Cut, live: bool) -> Any:
@@ -73,14 +72,14 @@ def read_window(message: Any, combiner: Combiner) -> tuple[Cut, bool]:
 
 
 def _group_entries(group: Group) -> dict[str, Any]:
-    layout = {} if group.layout == _PLAIN else group.layout._asdict()
+    layout = {} if group.layout == PLAIN else group.layout._asdict()
     count = {"count": group.count} if group.is_covariance else {}
     return {**layout, **count, **matrix_entries(group.values)}
 
 
 def _group(value: Any, combiner: Combiner) -> Group:
     found = entries(value)
-    layout = _PLAIN
+    layout = PLAIN
     if "matrices" in found:
         matrices, holds, times = (from_pmt(found[key]) for key in Layout._fields)
         layout = Layout(tuple(map(int, matrices)), tuple(map(int, holds)), tuple(map(float, times)))

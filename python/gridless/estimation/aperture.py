@@ -1,14 +1,17 @@
 """An array as the search sees it: the directions to scan, and those it cannot tell apart."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from gridless.checks import InputError
+from gridless.estimation.estimate import Path
 from gridless.estimation.sector import TURN, Sector, sector_from_degrees
 from gridless.model.array import Array, thin_axes
 from gridless.model.manifold import centred_phases, separate
 from gridless.model.measured_array import AnyArray
+from gridless.solvers.core import core
 
 # The series is summed this far for the likelihood, where it stands for the exact response.
 _EXACT = 1e-10
@@ -29,8 +32,8 @@ class Aperture:
         self.separation = None if elevation else separate(array, tolerance=_EXACT).separation
         self.phases = np.empty((0, 3))
         self.notice: str | None = None
-        self.mirror: np.ndarray | None = None  # the unit normal towards the side reported
-        self.perfect_mirror = False
+        self.mirror: Any = None  # a thin array's: see lib/directions.h
+        self._one_sided = False
         self.domain: Sector | None = None  # where the response is known
         self._centre = np.zeros(3)
         if isinstance(array, Array):
@@ -54,22 +57,23 @@ class Aperture:
                 if self.axes == 2
                 else "the elements stand above one another, so they see no azimuth; check x, y, z"
             )
-        axes = None
+        axes = normal = None
         if self.axes == 2:
             self.phases, axes = phases, thin_axes(phases / TURN)
         if axes is not None and abs(axes[2, 2]) > 0.1:
-            self.mirror = axes[2] * np.sign(axes[2, 2])
+            normal = axes[2] * np.sign(axes[2, 2])
             self.notice = "a flat array cannot tell above from below; reporting the upper side"
         elif (axis := array.line_axis_deg) is not None:
             left = np.array([-math.sin(math.radians(axis)), math.cos(math.radians(axis)), 0.0])
-            self.mirror = left if axes is None else axes[2] * np.sign(axes[2] @ left)
+            normal = left if axes is None else axes[2] * np.sign(axes[2] @ left)
             self.notice = (
                 f"a line array cannot tell its two sides apart; reporting the half-plane from "
                 f"{round(axis) % 360}° to {(round(axis) + 179) % 360 + 1}°"
             )
-        if self.mirror is not None:
-            self.perfect_mirror = bool(np.std(phases @ self.mirror) < _PERFECT_MIRROR)
-            if not self.perfect_mirror:
+        if normal is not None:
+            self._one_sided = bool(np.std(phases @ normal) < _PERFECT_MIRROR)
+            self.mirror = core.Mirror(normal, self._one_sided)
+            if not self._one_sided:
                 self.notice = f"{self.notice} unless the data clearly shows the other"
 
     def _grid(self) -> tuple[np.ndarray, float]:
@@ -83,25 +87,16 @@ class Aperture:
             steps = np.arange(count) + 0.5  # a Fibonacci spiral
             turns = steps * (3 - math.sqrt(5)) / 2 % 1
             grid = np.column_stack([TURN * turns, np.arcsin(2 * steps / count - 1)])
-        if self.perfect_mirror:
-            grid = grid[self.preferred(grid)]
+        if self._one_sided:
+            grid = self.mirror.preferred(grid)
         if self.domain is not None:
             grid = grid[self.domain.contains(grid[:, 0])]
         return grid, self.axes * TURN * len(grid) / count
 
-    def preferred(self, directions: np.ndarray) -> np.ndarray:
-        """Return whether each direction is on the side that is reported."""
-        if self.mirror is None:
-            return np.ones(len(directions), bool)
-        return unit_vectors(directions) @ self.mirror >= 0
-
-    def mirrored(self, directions: np.ndarray) -> np.ndarray:
-        """Return the directions' images in the array's line or plane."""
-        if self.mirror is None:
-            return directions
-        towards = unit_vectors(directions)
-        x, y, z = (towards - 2 * np.outer(towards @ self.mirror, self.mirror)).T
-        return np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])[:, : self.axes]
+    def directions(self, paths: tuple[Path, ...]) -> np.ndarray:
+        """Return the paths' directions."""
+        angles = [(path.azimuth_deg, path.elevation_deg or 0.0) for path in paths]
+        return np.radians(angles).reshape(-1, 2)[:, : self.axes]
 
     def steering(self, directions: np.ndarray) -> np.ndarray:
         """Return the (N, K) response, with its phase from the centre."""

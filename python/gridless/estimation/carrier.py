@@ -15,14 +15,9 @@ _CHANCE = 4.0  # noise powers that one more real parameter gains once in 200 win
 def find(finder: PathFinder, observation: Observation, warm: np.ndarray | None) -> Finding:
     """Return the paths, with the offset estimated where that fits clearly better than none."""
     still = finder.find(observation, warm)
-    spans = [
-        np.unique(view.times)
-        for view in observation.instrument.views
-        if view.times[-1] != view.times[0]
-    ]
-    if not spans or still.fit.freedom < 2:
+    times = observation.instrument.sweep_times
+    if times is None or still.fit.freedom < 2:
         return still
-    times = max(spans, key=len)
     resolution = 2 * math.pi / (times[-1] - times[0])
     limit = math.pi / np.median(np.diff(times))
     steps = min(math.ceil(3 * limit / resolution), _MAX_TRIALS // 2)
@@ -41,7 +36,7 @@ def find(finder: PathFinder, observation: Observation, warm: np.ndarray | None) 
             continue
         fit, turned = finding.fit, finding.observation
         looks = 1 + abs(offset) / resolution * 2 if abs(offset) < resolution else len(trials)
-        level = turned.noise(fit) + finding.ripple
+        level = fit.noise + finding.ripple
         score = finding.score + math.log1p(
             (_CHANCE + 2 * math.log(looks)) * level / fit.residual_energy
         )
@@ -68,7 +63,7 @@ def _candidates(observation: Observation, trials: np.ndarray) -> list[float]:
         rows = slice(start, start + size)
         beams = responses[rows].conj() / (np.linalg.norm(responses[rows], axis=0) + 1e-150)
         turns = np.exp(-1j * np.outer(trials, instrument.times[rows]))
-        for column in observation.data[rows].T:
+        for column in observation.core.data[rows].T:
             explained += np.abs((turns * column) @ beams) ** 2
     height = explained.max(axis=1)
     peaks = np.flatnonzero((height >= np.roll(height, 1)) & (height >= np.roll(height, -1)))
@@ -83,17 +78,15 @@ def _refine(
     probe, scatter = resolution / 100, np.zeros(fit.directions.size)
     for _ in range(8):
         below, fit, above = (
-            observation.derotated(offset + step).fit(
-                fit.directions, fit.residual_energy, None, 1e-4
-            )
+            observation.derotated(offset + step).fit(fit.directions, fit.residual_energy, 1e-4)
             for step in (-probe, 0.0, probe)
         )
         slope = (above.residual_energy - below.residual_energy) / (2 * probe)
         bend = (above.residual_energy + below.residual_energy - 2 * fit.residual_energy) / probe**2
         step = -slope / max(bend, 6 * abs(slope) / resolution, 1e-300)
         offset += step
-        if bend > 0 and bend * step**2 < 0.01 * observation.noise(fit):
+        if bend > 0 and bend * step**2 < 0.01 * fit.noise:
             drift = (above.directions - below.directions).T.ravel() / (2 * probe)
-            scatter = drift**2 * observation.noise(fit) / bend
+            scatter = drift**2 * fit.noise / bend
             break
     return float(offset), scatter

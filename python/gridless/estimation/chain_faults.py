@@ -1,8 +1,11 @@
 """Faults of a radio's channels that leave them alive: clipping and loss of coherence."""
 
+import math
+
 import numpy as np
 
-from gridless.estimation.window import Window
+from gridless.estimation.window import Window, chain_energies
+from gridless.solvers.core import core
 
 _NEAR_FULL_SCALE = 0.98
 _LEAST_SNAPSHOTS = 64
@@ -28,17 +31,8 @@ def clipped_counts(
 
 def chain_power(window: Window) -> np.ndarray:
     """Return each chain's mean |y|² over the window's measurements."""
-    chains = window.combiner.chains
-    total, count = np.zeros(chains), 0.0
-    with np.errstate(invalid="ignore", over="ignore"):
-        for group in window.groups:
-            if group.is_covariance:
-                power = group.count * group.values.diagonal().real
-            else:
-                power = (np.abs(group.values) ** 2).sum(axis=0)
-            total += power.reshape(-1, chains).sum(axis=0)
-            count += group.count * sum(group.layout.holds)
-    return total / (count or 1.0)
+    count = sum(group.count * sum(group.layout.holds) for group in window.groups)
+    return chain_energies(window) / (count or 1.0)
 
 
 def incoherent_chains(window: Window) -> tuple[int, ...]:
@@ -53,15 +47,14 @@ def incoherent_chains(window: Window) -> tuple[int, ...]:
     group = window.groups[0]
     if group.count < max(_LEAST_SNAPSHOTS, 4 * window.combiner.chains):
         return ()
-    power = group.covariance.diagonal().real
+    covariance = group.covariance
+    power = covariance.diagonal().real
     live = np.flatnonzero(power > 0)
-    if len(live) < 3 or not np.isfinite(power).all():
+    if len(live) < 3 or not math.isfinite(sum(power.tolist())):
         return ()
-    scale = np.sqrt(power[live])
-    coherence = group.covariance[np.ix_(live, live)] / np.outer(scale, scale)
-    own = 1 / np.linalg.inv(coherence + 1e-5 * np.eye(len(live))).diagonal().real
-    middle = len(live) // 2
-    if own.max() < 0.7 or np.sort(own)[middle] > 0.4:
+    own = core.unpredictable_shares(covariance.take(live, 0).take(live, 1))
+    levels, middle = sorted(own.tolist()), len(live) // 2
+    if levels[-1] < 0.7 or levels[middle] > 0.4:
         return ()
     gain = np.linalg.norm(window.combiner.matrices[0, live], axis=1) ** 2
     unpredictable = own * power[live] / np.maximum(gain, 1e-30)

@@ -15,7 +15,7 @@ def absent_elements(observation: Observation, fit: Fit) -> list[int]:
     A live element has a gain of 1 and a dead one of 0. The test is against the scatter of the
     other elements' gains as well as the noise, so poor calibration names no one.
     """
-    size = observation.instrument.matrix.shape[1]
+    rows, size = observation.instrument.matrix.shape
     if not len(fit):
         return []
     steering = observation.instrument.aperture.steering(fit.directions)
@@ -35,9 +35,12 @@ def absent_elements(observation: Observation, fit: Fit) -> list[int]:
         live[worst] = False
         scatter = np.median(np.abs(pull[live]) ** 2 / weights[live]) / np.log(2)
         # The scatter is known from so many values only, which fattens the tail of chance.
-        values = max(min(len(observation.data), live.sum()) - 1.5 * len(fit) - len(dead) - 1, 0.5)
+        values = max(
+            min(rows, live.sum()) - 1.5 * len(fit) - len(dead) - 1,
+            0.5,
+        )
         chance = values * ((size / _FALSE_NAMING) ** (1 / values) - 1)
-        if evidence[worst] < max(chance * scatter, 16 * observation.noise(fit)):
+        if evidence[worst] < max(chance * scatter, 16 * fit.noise):
             break
         if abs(1 + changes[worst]) > 0.4:
             break
@@ -51,7 +54,7 @@ def with_fitted_noise(observation: Observation, fit: Fit, health: Health) -> Hea
     prior = np.array(health.noise or [1.0] * size)
     energies, coupling = np.zeros(size), np.zeros((size, size))
     for count, (free, residual, gains) in zip(
-        observation.counts, _groups(observation, fit), strict=True
+        observation.core.counts, _groups(observation, fit), strict=True
     ):
         if count > 2 * len(fit) > 0:  # what follows the gains is the array's error, not noise
             basis = np.linalg.qr(gains)[0]

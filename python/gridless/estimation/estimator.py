@@ -8,12 +8,12 @@ import numpy as np
 from gridless.checks import InputError, finite_number, one_of, whole_number
 from gridless.estimation import carrier, health, spectrum
 from gridless.estimation.aperture import Aperture
-from gridless.estimation.convex_start import METHODS
+from gridless.estimation.convex_solver import ConvexSolver
 from gridless.estimation.estimate import Estimate
 from gridless.estimation.instrument import Instrument, check_size
 from gridless.estimation.measurements import MAX_BLOCK_LENGTH, Layout, layout_at
 from gridless.estimation.observation import Observation
-from gridless.estimation.path_finder import Finding, PathFinder
+from gridless.estimation.path_finder import METHODS, Finding, PathFinder
 from gridless.estimation.report import report
 from gridless.estimation.sector import sector_from_degrees
 from gridless.estimation.sensing import Health, whitened
@@ -80,14 +80,13 @@ class Estimator:
         self._finder = PathFinder(
             None if paths == "auto" else whole_number('paths, unless "auto",', paths),
             one_of("method", method, METHODS),
-            one_of("solver", solver, SOLVERS),
             sector,
             float(false_alarm),
         )
-        if method.startswith("ula"):
-            UniformLine.of(array)  # raises for any other array
+        line = UniformLine.of(array) if method.startswith("ula") else None
+        order = separate(array, order).order
+        self._convex = ConvexSolver(one_of("solver", solver, SOLVERS), order, line)
         self._refine = bool(refine)
-        self._order = separate(array, order).order
         self._tracker = Tracker(self._aperture) if track else None
         self._instrument = lru_cache(maxsize=4)(self._new_instrument)
         self.notice = self._aperture.notice if sector is None or elevation else None
@@ -146,7 +145,7 @@ class Estimator:
         observation = self._observe(window, state)
         if observation is None:
             return without_paths("silent")
-        if observation.most_paths < (self._finder.paths or 1):
+        if observation.core.most_paths < (self._finder.paths or 1):
             return without_paths("too_short" if state == Health() else "dead_channels")
 
         finding = self._find(
@@ -155,7 +154,7 @@ class Estimator:
         for _ in range(health.MAX_REVIEWS):
             revised = health.review(window, finding, state)
             observation = None if revised == state else self._observe(window, revised)
-            if observation is None or observation.most_paths < (self._finder.paths or 1):
+            if observation is None or observation.core.most_paths < (self._finder.paths or 1):
                 break
             state, finding = revised, self._find(observation, finding.fit.directions)
         if self._refine:
@@ -164,13 +163,13 @@ class Estimator:
         return report(window, finding, self._finder, state, powers)
 
     def _find(self, observation: Observation, warm: np.ndarray | None) -> Finding:
-        instrument = observation.instrument
-        columns = observation.data.shape[1] * len(instrument.sizes)
-        if self._finder.solver == "admm" and 2 * self._order + columns > _MAX_ADMM_SIZE:
-            raise InputError(
-                f"ADMM would factor a matrix of {2 * self._order + columns} rows at every step, "
-                f"past its limit of {_MAX_ADMM_SIZE}; use the atoms solver"
-            )
+        if self._convex.solver == "admm":
+            columns = observation.core.data.shape[1] * len(observation.instrument.sizes)
+            if (rows := 2 * self._convex.order + columns) > _MAX_ADMM_SIZE:
+                raise InputError(
+                    f"ADMM would factor a matrix of {rows} rows at every step, "
+                    f"past its limit of {_MAX_ADMM_SIZE}; use the atoms solver"
+                )
         return carrier.find(self._finder, observation, warm)
 
     def _observe(self, window: Window, state: Health) -> Observation | None:
@@ -188,10 +187,9 @@ class Estimator:
         seen = [index for index, view in enumerate(views) if len(view.matrix)]
         if not seen:
             return None, seen
-        return Instrument(self._aperture, [views[index] for index in seen], self._order), seen
+        return Instrument(self._aperture, [views[index] for index in seen], self._convex), seen
 
 
 def _is_finite(window: Window) -> bool:
     """Return whether the values are finite, and small enough that their squares are too."""
-    with np.errstate(all="ignore"):
-        return math.isfinite(1e20 * sum(abs(np.vdot(g.values, g.values)) for g in window.groups))
+    return math.isfinite(1e20 * sum(float(np.vdot(g.values, g.values).real) for g in window.groups))

@@ -1,14 +1,23 @@
 """Least-squares gains and CSI, given the paths' directions."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gridless.checks import whole_number
 from gridless.estimation.estimate import Estimate, path_steering
-from gridless.estimation.measurements import MAX_BLOCK_LENGTH, Layout, checked_samples, measure
+from gridless.estimation.measurements import (
+    MAX_BLOCK_LENGTH,
+    PLAIN,
+    Layout,
+    checked_samples,
+    measure,
+)
 from gridless.estimation.sensing import Health, derotation, whitened
 from gridless.model.combiner import Combiner, check_fit
 from gridless.model.measured_array import AnyArray
+from gridless.solvers.core import core
 
 
 class PathGains:
@@ -33,6 +42,7 @@ class PathGains:
         self._health = Health(estimate.dead_elements, estimate.dead_chains)
         self._carrier_offset = estimate.carrier_offset_rad
         self._filters: dict[Layout, np.ndarray] = {}
+        self._mixers: dict[str, Any] = {}
 
     def gains(self, samples: ArrayLike, position: int = 0) -> np.ndarray:
         """Return (snapshots, K) from (snapshots, M), with the pilots already removed.
@@ -41,9 +51,9 @@ class PathGains:
         one that is cut is solved from its part. Snapshots of a block that is all settling get 0.
         """
         values = checked_samples(samples, self._combiner)
+        if self._combiner.fixed and self._block_length == 1:
+            return self._product("gains", self._filter(PLAIN), values)
         with np.errstate(invalid="ignore", over="ignore"):
-            if self._combiner.fixed and self._block_length == 1:
-                return values @ self._filter(Layout((0,))).astype(values.dtype)
             gains = np.zeros((len(values), self._count), values.dtype)
             for batch in measure(values, self._combiner, position, self._block_length):
                 turn = np.exp(1j * self._carrier_offset * np.arange(batch.snapshots.shape[1]))
@@ -53,19 +63,24 @@ class PathGains:
 
     def csi(self, gains: np.ndarray) -> np.ndarray:
         """Return the channel at the antennas, h = A g, as (snapshots, N)."""
-        with np.errstate(invalid="ignore", over="ignore"):
-            return gains @ self._steering[:, : self._count].T.astype(gains.dtype)
+        return self._product("csi", self._steering[:, : self._count].T, gains)
+
+    def _product(self, name: str, matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Return values @ matrix, in the values' precision."""
+        if values.dtype != np.complex64 or values.shape[1:] != matrix.shape[:1]:
+            with np.errstate(invalid="ignore", over="ignore"):
+                return values @ matrix.astype(values.dtype, copy=False)
+        if name not in self._mixers:
+            self._mixers[name] = core.Mixer(matrix.T[None], 1)
+        product = np.empty((len(values), matrix.shape[1]), np.complex64)
+        self._mixers[name].apply(values, 0, product)
+        return product
 
     def _filter(self, layout: Layout) -> np.ndarray:
         """Return the (measurement size, K) matrix that takes a measurement to its gains."""
         if layout not in self._filters:
             view = whitened(self._combiner, layout, self._health)
-            responses = view.matrix @ self._steering
-            adjoint = responses.conj().T
-            gram = adjoint @ responses
-            # The ridge is far below single precision. It only keeps two equal paths solvable.
-            gram.flat[:: len(gram) + 1] += 1e-13 * gram.trace().real + 1e-300
-            inverse = np.linalg.solve(gram, adjoint)[: self._count]
+            inverse = core.gain_filter(view.matrix @ self._steering)[: self._count]
             if self._carrier_offset:
                 inverse = inverse * derotation(view, self._carrier_offset)
             self._filters[layout] = (inverse @ view.whitener).T

@@ -7,7 +7,7 @@ from gridless.estimation.observation import Fit, Observation
 from gridless.estimation.path_finder import Finding
 from gridless.estimation.sensing import Health
 from gridless.estimation.significance import power_range
-from gridless.estimation.window import Window
+from gridless.estimation.window import Window, chain_energies
 from gridless.model.combiner import row_energies
 
 MAX_REVIEWS = 4
@@ -18,15 +18,7 @@ _LEAST_MEASUREMENTS = 12  # for noise powers worth weighting by
 
 def quiet_channels(window: Window) -> Health:
     """Return the channels far below the median, as dead until ``review`` clears them."""
-    powers, count = _channel_powers(window)
-    levels = sorted(powers.tolist())
-    # Where most channels are exactly zero, those are the dead ones.
-    least = _quiet_share(count) * levels[len(levels) // 2] or 1e-200 * levels[-1]
-    if levels[0] >= least:
-        return Health()
-    return _naming(
-        window, np.flatnonzero((powers < least) & row_energies(window.combiner).any(axis=0))
-    )
+    return _quiet(window, *_channel_powers(window))
 
 
 def review(window: Window, finding: Finding, health: Health) -> Health:
@@ -36,12 +28,10 @@ def review(window: Window, finding: Finding, health: Health) -> Health:
     if revived != health or observation.instrument.matrix.shape[1] > _MAX_ELEMENTS:
         return revived
     # Each element's own noise reaches the residual along one known vector.
-    left, expected = observation.likelihood.element_energies(fit, observation.instrument.matrix)
+    least, most = observation.core.element_range(fit)
     looks = observation.count * observation.instrument.duty
     low, high = power_range(round(looks, 1))
-    slack = 1e-6 * expected.max() + 1e-300  # gives an element that is not connected a ratio of 1
-    ratios = (left / observation.noise(fit) + slack) / (expected + slack)
-    if low < ratios.min() and ratios.max() < high:
+    if low < least and most < high:
         return health
     dead = absent_elements(observation, fit)
     if dead:
@@ -51,19 +41,21 @@ def review(window: Window, finding: Finding, health: Health) -> Health:
 
 def _channel_powers(window: Window) -> tuple[np.ndarray, float]:
     """Return each chain's mean power for unit-norm weights, and how many values it averages."""
-    groups, norms = window.groups, row_energies(window.combiner)
-    energies = np.concatenate(
-        [
-            g.count * g.values.diagonal().real
-            if g.is_covariance
-            else (g.values * g.values.conj()).real.sum(0)
-            for g in groups
-        ]
+    norms = row_energies(window.combiner)
+    counted = [(index, group.count) for group in window.groups for index in group.layout.matrices]
+    weights = sum((count * norms[index] for index, count in counted), 1e-300)
+    return chain_energies(window) / weights, sum(count for _, count in counted)
+
+
+def _quiet(window: Window, powers: np.ndarray, count: float) -> Health:
+    levels = sorted(powers.tolist())
+    # Where most channels are exactly zero, those are the dead ones.
+    least = _quiet_share(count) * levels[len(levels) // 2] or 1e-200 * levels[-1]
+    if levels[0] >= least:
+        return Health()
+    return _naming(
+        window, np.flatnonzero((powers < least) & row_energies(window.combiner).any(axis=0))
     )
-    matrices = [index for group in groups for index in group.layout.matrices]
-    counts = [group.count for group in groups for _ in group.layout.matrices]
-    weights = np.dot(counts, norms.take(matrices, 0))
-    return energies.reshape(len(matrices), -1).sum(0) / (weights + 1e-300), sum(counts)
 
 
 def _quiet_share(count: float) -> float:
@@ -94,8 +86,8 @@ def _revived(window: Window, observation: Observation, fit: Fit, health: Health)
     seen = matrices @ observation.instrument.aperture.steering(fit.directions)
     signal = ((seen @ fit.gain_scatter) * seen.conj()).real.sum(axis=(0, 2)) / observation.count
     weight = np.maximum((np.abs(matrices) ** 2).sum(axis=(0, 2)), 1e-300)
-    due = observation.power * (signal / weight + observation.noise(fit))
-    suspects = quiet_channels(window)
+    due = observation.power * (signal / weight + fit.noise)
+    suspects = _quiet(window, powers, count)
     quiet = _naming(window, np.flatnonzero(powers < _quiet_share(count) * due))
     cleared = set(suspects.dead_elements) - set(quiet.dead_elements)
     return health._replace(

@@ -1,14 +1,13 @@
 """An aperture behind a set of whitened combiner layouts: all that no window's data changes."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from gridless.checks import InputError
 from gridless.estimation.aperture import Aperture
+from gridless.estimation.convex_solver import ConvexSolver
 from gridless.estimation.sensing import View
-from gridless.solvers.convex import harmonic_dictionary
 from gridless.solvers.core import core
 
 MAX_SCAN_VALUES = 2**25
@@ -16,42 +15,50 @@ _PROBES = 48
 
 
 class Instrument:
-    """``order`` is the mode order of the convex problems."""
+    """``core`` is the part that the search uses: see lib/instrument.h."""
 
-    def __init__(self, aperture: Aperture, views: list[View], order: int) -> None:
-        self.aperture, self.views, self.order = aperture, views, order
+    def __init__(self, aperture: Aperture, views: list[View], convex: ConvexSolver) -> None:
+        self.aperture, self.views = aperture, views
         self.sizes = [len(view.matrix) for view in views]
         check_size(aperture, sum(self.sizes))
         self.starts = np.cumsum([0, *self.sizes[:-1]])
         self.matrix = np.vstack([view.matrix for view in views])
         self.times = np.concatenate([view.times for view in views])
-        separation = aperture.separation
-        self._rows = self.matrix if separation is None else self.matrix @ separation
+        separation, domain = aperture.separation, aperture.domain
+        rows = self.matrix if separation is None else self.matrix @ separation
         self.dictionary = core.Dictionary(
-            self._rows, self.sizes, aperture.phases, aperture.grid, aperture.reach
+            rows, self.sizes, aperture.phases, aperture.grid, aperture.reach
         )
-        self.response_energy, self.extent = self._probe()
+        self.response_energy, extent = self._probe()
+        # With two axes the convex problems' atoms are plane waves, not harmonics.
+        atoms, solver = (
+            (self.dictionary, None)
+            if separation is None
+            else convex.prepared(self.matrix, rows, self.sizes)
+        )
+        self.core = core.Instrument(
+            self.dictionary,
+            atoms,
+            solver,
+            self.matrix,
+            [view.whitener.conj().T for view in views],
+            self.response_energy,
+            extent,
+            aperture.mirror,
+            None if domain is None else core.Sector(*domain),
+        )
+
+    @cached_property
+    def sweep_times(self) -> np.ndarray | None:
+        """The times of the beams in the measurement that has most, if any has two."""
+        spans = [np.unique(view.times) for view in self.views if view.times[-1] != view.times[0]]
+        return max(spans, key=len, default=None)
 
     @cached_property
     def duty(self) -> float:
         """The least share of the groups that any connected element is part of."""
         shares = np.logical_or.reduceat(self.matrix != 0, self.starts).mean(axis=0)
         return float(shares[shares > 0].min())
-
-    @cached_property
-    def sensing(self) -> np.ndarray:
-        """Φ = Q W C of the convex problems, the groups stacked."""
-        spare = self._rows.shape[1] // 2 - self.order
-        if spare < 0:
-            return np.pad(self._rows, [(0, 0), (-spare, -spare)])
-        return self._rows[:, spare : self._rows.shape[1] - spare]
-
-    @cached_property
-    def convex_dictionary(self) -> Any:
-        """The atoms of the convex problems: harmonics, or plane waves for two axes."""
-        if self.aperture.axes == 2:
-            return self.dictionary
-        return harmonic_dictionary(self.sensing, self.sizes)
 
     def _probe(self) -> tuple[float, float]:
         """Return a group's mean ‖b‖², and the length or area that b / ‖b‖ sweeps."""

@@ -24,6 +24,9 @@ class Layout(NamedTuple):
     times: tuple[float, ...] = (0.0,)
 
 
+PLAIN = Layout((0,))  # one snapshot through a fixed combiner
+
+
 class Batch(NamedTuple):
     """The measurements of one layout."""
 
@@ -54,9 +57,7 @@ def measure(
     measurement, and one with no settled snapshot gives none.
     """
     count = len(samples)
-    if block_length == 1 and combiner.fixed:
-        yield Batch(Layout((0,)), samples, np.arange(count)[:, None])
-    elif block_length == 1:
+    if block_length == 1:
         indices = np.where(combiner.settled(position, count), combiner.indices(position, count), -1)
         for index, rows in _equal_keys(indices):
             if index >= 0:

@@ -1,7 +1,6 @@
 """From fitted paths to the estimate: powers, error bars and status."""
 
 import math
-from itertools import permutations
 
 import numpy as np
 
@@ -13,8 +12,6 @@ from gridless.estimation.window import Window
 
 # The standard deviation of an azimuth that is unknown.
 UNKNOWN_STD_DEG = 360 / math.sqrt(12)
-# T |ρ|² of two independent gains is exponential, and exceeds this once in a thousand windows.
-_CHANCE_CORRELATION = 6.9
 
 
 def report(
@@ -26,16 +23,16 @@ def report(
 ) -> Estimate:
     """Return the estimate. ``powers`` replaces the least-squares powers."""
     observation, fit = finding.observation, finding.fit
-    noise, count = observation.noise(fit), len(fit)
+    count, directions = len(fit), fit.directions
     covariance = _gain_covariance(observation, fit) if powers is None else np.diag(powers + 0j)
     covariance *= observation.power
     weak = [False] * count
     if finder.paths is not None and not finding.poor:
-        needed = min(observation.least_share(count, finder.false_alarm), 1 - 1e-3)
+        needed = min(observation.core.least_share(count, finder.false_alarm, True), 1 - 1e-3)
         weak = [fall < needed * (fall + fit.residual_energy) for fall in fit.removal.tolist()]
 
     found, strengths = [], covariance.diagonal().real.tolist()
-    angles, variances = np.degrees(fit.directions).tolist(), _variances(finding)
+    angles, variances = np.degrees(directions).tolist(), _variances(finding)
     for k, (azimuth, *elevation) in enumerate(angles):
         stds = [math.degrees(math.sqrt(variance)) for variance in variances[k::count]]
         if elevation:  # the variances are along the sphere
@@ -47,7 +44,7 @@ def report(
         found.append(Path(azimuth % 360 % 360, stds[0], strengths[k], *elevation, *stds[1:]))
     order = sorted(range(len(found)), key=lambda k: -strengths[k])
     sector = finder.sector
-    inside = [k for k in order if sector is None or sector.contains(fit.directions[k, 0])]
+    inside = [k for k in order if sector is None or sector.contains(directions[k, 0])]
     inside = inside[: finder.paths]
     troubles = {
         "poor_fit": finding.poor,
@@ -58,7 +55,7 @@ def report(
         window.offset,
         window.snapshots,
         next((name for name, present in troubles.items() if present), "ok"),
-        noise * observation.power,
+        fit.noise * observation.power,
         tuple(found[k] for k in inside),
         health.dead_elements,
         health.dead_chains,
@@ -69,28 +66,12 @@ def report(
 
 
 def _gain_covariance(observation: Observation, fit: Fit) -> np.ndarray:
-    """Return the mean of g gᴴ less the noise's part, without cross terms that are only chance."""
-    measured = fit.gain_scatter / observation.count
-    covariance = measured - observation.noise(fit) / observation.count * fit.gain_noise
-    powers = np.maximum(covariance.diagonal().real, 1e-3 * measured.diagonal().real)
-    # |ρ|² is Beta(1, T − 1) for independent gains. Paths that overlap keep their cross terms,
-    # as only their sum is well known.
-    chance = -math.expm1(-_CHANCE_CORRELATION / max(observation.count - 1, 1e-9))
-    rows, overlap = measured.tolist(), fit.overlap.tolist()
-    pairs = [
-        (k, m)
-        for k, m in permutations(range(len(fit)), 2)
-        if abs(rows[k][m]) ** 2 > chance * (rows[k][k] * rows[m][m]).real
-        or min(overlap[k], overlap[m]) > 2
-    ]
-    result = np.diag(powers + 0j)
-    if not pairs:
-        return result
-    for pair in pairs:
-        result[pair] = covariance[pair]
-    values, vectors = np.linalg.eigh(result)
-    vectors *= observation.instrument.aperture.origin_phases(fit.directions)[:, None]
-    return (vectors * np.maximum(values, 0.0)) @ vectors.conj().T
+    """Return the mean of g gᴴ, with phases from the array's origin."""
+    covariance, coupled = observation.core.gain_covariance(fit)
+    if coupled:
+        phases = observation.instrument.aperture.origin_phases(fit.directions)
+        covariance *= phases[:, None] * phases.conj()
+    return covariance
 
 
 def _variances(finding: Finding) -> list[float]:
@@ -98,8 +79,8 @@ def _variances(finding: Finding) -> list[float]:
 
     Model error counts as noise that does not average out.
     """
-    observation, fit = finding.observation, finding.fit
-    level = observation.noise(fit) + finding.ripple
+    fit = finding.fit
+    level = fit.noise + finding.ripple
     # Student's t at 95% over the normal's 1.96, for a noise level from few degrees of freedom.
     freedom = 2 * fit.freedom
     level *= (1 + 1.21 / freedom + 1.44 / freedom**2 + 2.83 / freedom**3) ** 2

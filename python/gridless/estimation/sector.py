@@ -3,9 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from gridless.checks import InputError, finite_array
+from gridless.solvers.core import core
 
 TURN = 2 * math.pi
 
@@ -18,11 +17,7 @@ class Sector(NamedTuple):
 
     def contains(self, azimuth: Any) -> Any:
         """Return whether each azimuth is inside."""
-        return np.abs(self._from_middle(azimuth)) <= self.width / 2 + 1e-9
-
-    def limits(self, azimuth: np.ndarray) -> np.ndarray:
-        """Return (K, 2): the sector's edges, on the same turn as each azimuth."""
-        return (azimuth - self._from_middle(azimuth))[:, None] + [-self.width / 2, self.width / 2]
+        return core.Sector(*self).contains(azimuth)
 
     def overlap(self, other: "Sector | None") -> "Sector | None":
         """Return the widest range inside both, or None if they share nothing."""
@@ -32,9 +27,6 @@ class Sector(NamedTuple):
         pieces = [(max(s, 0.0), min(s + other.width, self.width)) for s in (start, start - TURN)]
         low, high = max(pieces, key=lambda piece: piece[1] - piece[0])
         return Sector(self.low + low, high - low) if high > low else None
-
-    def _from_middle(self, azimuth: Any) -> Any:
-        return (azimuth - self.low - self.width / 2 + math.pi) % TURN - math.pi
 
 
 def sector_from_degrees(sector_deg: Any) -> Sector | None:

@@ -13,17 +13,16 @@ def of(observation: Observation, estimate: Estimate, points: int) -> np.ndarray:
     that the paths leave out. Over elevation it is the highest at each azimuth.
     """
     instrument, paths = observation.instrument, estimate.paths + estimate.outside
-    angles = [(path.azimuth_deg, path.elevation_deg or 0.0) for path in paths]
-    directions = np.radians(angles).reshape(-1, 2)[:, : observation.axes]
+    directions = instrument.aperture.directions(paths)
     if estimate.carrier_offset_rad:
         observation = observation.derotated(estimate.carrier_offset_rad)
     expected = estimate.noise_power / observation.power * observation.energy
-    falls = observation.scan(observation.held(directions, expected)).falls
+    falls = observation.core.falls(observation.held(directions, expected))
     levels = falls * observation.power / (observation.count * instrument.response_energy)
 
     azimuths = np.arange(points) * 360 / points
     scanned = np.degrees(instrument.aperture.grid[:, 0]) % 360
-    if observation.axes == 2:
+    if instrument.aperture.axes == 2:
         power = np.full(points, levels.min())
         np.maximum.at(power, np.rint(scanned * points / 360).astype(int) % points, levels)
     else:

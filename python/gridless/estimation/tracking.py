@@ -43,7 +43,7 @@ class Tracker:
     """
 
     def __init__(self, aperture: Aperture) -> None:
-        self._axes = aperture.axes
+        self._aperture = aperture
         self._beam = min(2 / aperture.reach, 0.35)
         self._tracks: list[_Track] = []
         self._next_id = 0
@@ -52,8 +52,7 @@ class Tracker:
     def label(self, estimate: Estimate) -> Estimate:
         """Return the estimate with an id on each path."""
         paths = estimate.paths
-        angles = [(p.azimuth_deg, p.elevation_deg or 0.0) for p in paths + estimate.outside]
-        self.last_directions = np.radians(angles).reshape(-1, 2)[:, : self._axes]
+        self.last_directions = self._aperture.directions(paths + estimate.outside)
         found = unit_vectors(self.last_directions[: len(paths)]).tolist()
         for track in self._tracks:
             track.advance()

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from gridless.estimation.convex_start import convex_atoms
 from gridless.estimation.path_finder import Finding, PathFinder
 
 
@@ -13,15 +12,14 @@ def unrefined(finding: Finding, finder: PathFinder) -> tuple[Finding, np.ndarray
     finding's, and nothing else of it is used.
     """
     observation, fit, sector = finding.observation, finding.fit, finder.sector
-    aperture = observation.instrument.aperture
-    directions, powers = convex_atoms(
-        observation, observation.noise(fit), finder.method, finder.solver
-    )
+    mirror = observation.instrument.aperture.mirror
+    directions, powers = finder.core.convex_atoms(observation.core, fit.noise)
     count = len(fit)
     if sector is not None:
         count = int(sector.contains(fit.directions[:, 0]).sum())
-        inside = sector.contains(directions[:, 0])
-        directions = np.where(inside[:, None], directions, aperture.mirrored(directions))
+        if mirror is not None:
+            inside = sector.contains(directions[:, :1])
+            directions = np.where(inside, directions, mirror.images(directions))
         inside = sector.contains(directions[:, 0])
         directions, powers = directions[inside], powers[inside]
     held = observation.held(directions[:count], fit.residual_energy)

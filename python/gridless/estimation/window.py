@@ -8,11 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridless.checks import InputError, hermitian_matrix, whole_number
-from gridless.estimation.measurements import MAX_BLOCK_LENGTH, Layout, checked_samples, measure
+from gridless.estimation.measurements import (
+    MAX_BLOCK_LENGTH,
+    PLAIN,
+    Layout,
+    checked_samples,
+    measure,
+)
 from gridless.model.combiner import Combiner
+from gridless.solvers.core import core
 
 # Below this many measurements, products are taken in double precision whatever the input.
-_SINGLE_PRECISION_FROM = 1024
+SINGLE_PRECISION_FROM = 1024
 
 
 @dataclass(frozen=True)
@@ -80,6 +87,8 @@ class Window:
         offset = whole_number("offset", offset, 0)
         position = offset if position is None else whole_number("position", position, 0)
         block_length = whole_number("block_length", block_length, 1, MAX_BLOCK_LENGTH)
+        if combiner.fixed and block_length == 1:
+            return cls(combiner, offset, len(values), (Group.of(PLAIN, values),))
         with np.errstate(invalid="ignore"):
             batches = list(measure(values, combiner, position, block_length))
         groups = _by_layout([Group.of(batch.layout, batch.values) for batch in batches])
@@ -105,13 +114,26 @@ class Window:
                 "give it with its diagonal and with no noise subtracted"
             )
         snapshots = whole_number("snapshots", snapshots)
-        return cls(combiner, 0, snapshots, (Group(Layout((0,)), snapshots, matrix, True),))
+        return cls(combiner, 0, snapshots, (Group(PLAIN, snapshots, matrix, True),))
 
 
 def join(earlier: Window, later: Window) -> Window:
     """Return the window of two consecutive windows through the same combiner."""
     groups = _by_layout([*earlier.groups, *later.groups])
     return Window(earlier.combiner, earlier.offset, earlier.snapshots + later.snapshots, groups)
+
+
+def chain_energies(window: Window) -> np.ndarray:
+    """Return each chain's sum of |y|² over the window's measurements."""
+    chains, groups = window.combiner.chains, window.groups
+    with np.errstate(invalid="ignore", over="ignore"):
+        energies = [
+            g.count * g.values.diagonal().real if g.is_covariance else (abs(g.values) ** 2).sum(0)
+            for g in groups
+        ]
+        if len(groups) == 1 and len(energies[0]) == chains:
+            return energies[0]
+        return np.concatenate([np.zeros(chains), *energies]).reshape(-1, chains).sum(axis=0)
 
 
 def _by_layout(groups: list[Group]) -> tuple[Group, ...]:
@@ -123,12 +145,12 @@ def _by_layout(groups: list[Group]) -> tuple[Group, ...]:
 
 
 def _covariance(measurements: np.ndarray) -> np.ndarray:
-    """Return the mean of y yᴴ through one real symmetric product, which BLAS does as a syrk."""
-    single = measurements.dtype == np.complex64 and len(measurements) >= _SINGLE_PRECISION_FROM
-    values = np.ascontiguousarray(measurements, np.complex64 if single else complex)
-    parts = values.view(values.real.dtype)
+    """Return the mean of y yᴴ."""
+    count, size = measurements.shape
+    if measurements.dtype == np.complex64 and count >= SINGLE_PRECISION_FROM:
+        total = core.CovarianceSum(size)
+        total.add(measurements)
+        return total.take()
+    values = measurements.astype(complex, copy=False)
     with np.errstate(invalid="ignore", over="ignore"):
-        gram = (parts.T @ parts).astype(float) / len(parts)
-        if single and not 1e-25 < gram.trace() < 1e25:
-            return _covariance(measurements.astype(complex))
-        return gram[::2, ::2] + gram[1::2, 1::2] + 1j * (gram[1::2, ::2] - gram[::2, 1::2])
+        return values.T @ values.conj() / count

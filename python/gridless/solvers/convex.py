@@ -14,8 +14,6 @@ from gridless.solvers.core import core
 from gridless.solvers.toeplitz import hermitian_toeplitz, vandermonde
 
 SOLVERS = ("atoms", "admm")
-TOLERANCE = 1e-4
-_MAX_EVALUATIONS = 20_000
 
 
 @dataclass(frozen=True)
@@ -69,7 +67,7 @@ def solve_lrscr(
     if one_of("solver", solver, SOLVERS) == "admm":
         return _from_admm(admm.solve_lrscr(target, matrix, tau))
     dictionary = harmonic_dictionary(matrix, [len(matrix)])
-    return _from_atoms(core.solve_lrscr(dictionary, target, tau, atom_settings(size)), size)
+    return _by_atoms(core.solve_lrscr, dictionary, target, tau, size)
 
 
 def solve_dynamic_anm(
@@ -99,7 +97,7 @@ def solve_dynamic_anm(
     if one_of("solver", solver, SOLVERS) == "admm":
         return _from_admm(admm.solve_dynamic_anm(data, rows, group_sizes, tau))
     dictionary = harmonic_dictionary(rows, group_sizes)
-    return _from_atoms(core.solve_dynamic_anm(dictionary, data, tau, atom_settings(size)), size)
+    return _by_atoms(core.solve_dynamic_anm, dictionary, data, tau, size)
 
 
 def harmonic_dictionary(rows: np.ndarray, group_sizes: list[int]) -> Any:
@@ -108,13 +106,8 @@ def harmonic_dictionary(rows: np.ndarray, group_sizes: list[int]) -> Any:
     return core.Dictionary(rows, group_sizes, np.empty((0, 3)), np.empty((0, 1)), reach)
 
 
-def atom_settings(size: int) -> Any:
-    """Return the atom solver's settings for a Toeplitz matrix of this size."""
-    # n atoms make any such matrix; the rest is room to trade one for another.
-    return core.AtomSettings(TOLERANCE, _MAX_EVALUATIONS, 2 * size + 8)
-
-
-def _from_atoms(found: Any, size: int) -> Solution:
+def _by_atoms(solve: Any, dictionary: Any, data: np.ndarray, tau: float, size: int) -> Solution:
+    found = solve(dictionary, data, tau, core.AtomSettings.exact(size))
     atoms = found.directions[:, 0], found.weights
     return Solution(found.objective, found.iterations, found.converged, size, _atoms=atoms)
 

@@ -1,0 +1,115 @@
+// Python's view of the search for a window's paths.
+#include "bindings.h"
+#include "hermitian.h"
+#include "path_finder.h"
+#include "path_gains.h"
+#include "regularisation.h"
+#include "significance.h"
+
+namespace gridless {
+namespace {
+
+Instrument new_instrument(std::shared_ptr<Dictionary> dictionary,
+                          std::shared_ptr<Dictionary> convex_dictionary, ConvexSolver solver,
+                          Matrix elements, std::vector<Matrix> whiteners, double response_energy,
+                          double extent, std::optional<Mirror> mirror,
+                          std::optional<Sector> domain) {
+  bool agree = static_cast<Index>(whiteners.size()) == dictionary->groups() &&
+               elements.rows() == dictionary->rows();
+  for (Index g = 0; agree && g < dictionary->groups(); ++g) {
+    agree = whiteners[g].cols() == dictionary->size(g);
+  }
+  if (!agree) throw py::value_error("the instrument's parts disagree in size");
+  return {dictionary,
+          convex_dictionary,
+          solver,
+          std::move(elements),
+          std::move(whiteners),
+          response_energy,
+          extent,
+          mirror,
+          domain};
+}
+
+void bind_directions(py::module_& module) {
+  py::class_<Sector>(module, "Sector", py::module_local())
+      .def(py::init<double, double>())
+      .def("contains", py::vectorize(&Sector::contains));
+  py::class_<Mirror>(module, "Mirror", py::module_local())
+      .def(py::init<Eigen::Vector3d, bool>())
+      .def("preferred",
+           [](const Mirror& self, const Directions& directions) {
+             std::vector<Index> rows;
+             for (Index k = 0; k < directions.rows(); ++k) {
+               if (self.prefers(directions.row(k))) rows.push_back(k);
+             }
+             return rows_of(directions, rows);
+           })
+      .def("images", [](const Mirror& self, Directions directions) {
+        for (Index k = 0; k < directions.rows(); ++k) {
+          directions.row(k) = self.image(directions.row(k));
+        }
+        return directions;
+      });
+}
+
+void bind_observation(py::module_& module) {
+  py::class_<Instrument, std::shared_ptr<Instrument>>(module, "Instrument", py::module_local())
+      .def(py::init(&new_instrument))
+      .def("observe", [](std::shared_ptr<Instrument> self, const std::vector<Group>& groups) {
+        return Observation::of(self, groups);
+      });
+  py::class_<Observation>(module, "Observation", py::module_local())
+      .def_readonly("power", &Observation::power)
+      .def_readonly("count", &Observation::count)
+      .def_readonly("counts", &Observation::counts)
+      .def_readonly("energy", &Observation::energy)
+      .def_readonly("most_paths", &Observation::most_paths)
+      .def_property_readonly("data", &Observation::data)
+      .def("turned", &Observation::turned)
+      .def("fit", &Observation::fit, WithoutGil())
+      .def("falls", [](const Observation& self, const Fit& fit) { return self.scan(fit).falls; })
+      .def("least_share", &Observation::least_share)
+      .def("gain_covariance", &gain_covariance)
+      .def("element_range", [](const Observation& self, const Fit& fit) {
+        return self.likelihood().element_range(fit, self.instrument().elements);
+      });
+}
+
+}  // namespace
+
+void bind_search(py::module_& module) {
+  bind_directions(module);
+  bind_observation(module);
+  py::enum_<Method>(module, "Method", py::module_local())
+      .value("auto", Method::kAuto)
+      .value("lrscr", Method::kLrscr)
+      .value("dynamic_anm", Method::kDynamicAnm);
+  py::class_<PathFinder>(module, "PathFinder", py::module_local())
+      .def(py::init<std::optional<Index>, Method, std::optional<Sector>, double>())
+      .def(
+          "find",
+          [](const PathFinder& self, const Observation& observation, const Directions& warm) {
+            const Finding found = self.find(observation, warm);
+            return std::tuple(found.fit, found.score, found.ripple, found.poor, found.ambiguous);
+          },
+          WithoutGil())
+      .def(
+          "convex_atoms",
+          [](const PathFinder& self, const Observation& observation, double noise) {
+            const Atoms atoms = convex_atoms(observation, noise, self.method, std::nullopt);
+            return std::pair(atoms.directions, atoms.weights);
+          },
+          WithoutGil());
+  module.def("gain_filter", &gain_filter);
+  module.def("unpredictable_shares", [](const Matrix& covariance) {
+    if (covariance.rows() != covariance.cols()) throw py::value_error("a covariance is square");
+    return unpredictable_shares(covariance);
+  });
+  module.def("least_share", &least_share);
+  module.def("gamma_quantile", &gamma_quantile);
+  module.def("lrscr_tau", &lrscr_tau);
+  module.def("dynamic_anm_tau", &dynamic_anm_tau);
+}
+
+}  // namespace gridless

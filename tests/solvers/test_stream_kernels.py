@@ -1,0 +1,72 @@
+"""The kernels that run at the stream's rate, in each build, against plain NumPy."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from lab import gaussian
+
+LENGTH = 6000
+SPLITS = st.lists(st.integers(0, LENGTH), max_size=6).map(sorted)
+
+
+def noise(*shape):
+    return gaussian(np.random.default_rng(shape), *shape).astype(np.complex64)
+
+
+@given(
+    count=st.sampled_from([1, 2, 5, 300]),
+    dwell=st.sampled_from([1, 3, 50, 700, 2**31]),
+    outputs=st.integers(0, 13),
+    inputs=st.integers(0, 5),
+    splits=SPLITS,
+)
+def test_mixer_gives_w_x_to_the_same_bits_for_any_split(
+    core, count, dwell, outputs, inputs, splits
+):
+    matrices, x, start = noise(count, outputs, inputs), noise(LENGTH, inputs), 2**31 - 77
+    mixer = core.Mixer(matrices, dwell)
+    whole, pieces = np.full((2, LENGTH, outputs), np.nan, np.complex64)
+    mixer.apply(x, start, whole)
+    for first, last in zip([0, *splits], [*splits, LENGTH], strict=True):
+        mixer.apply(x[first:last], start + first, pieces[first:last])
+    weights = matrices[(start + np.arange(LENGTH)) // dwell % count]
+    np.testing.assert_allclose(whole, np.einsum("tmn,tn->tm", weights, x), atol=1e-5)
+    np.testing.assert_array_equal(pieces, whole)
+
+
+def test_mixer_refuses_a_target_that_it_could_not_write(core):
+    mixer, x = core.Mixer(noise(1, 2, 3), 1), noise(8, 3)
+    with pytest.raises(ValueError, match="shape"):
+        mixer.apply(x, 0, np.empty((7, 2), np.complex64))
+    for target in np.empty((8, 2), complex), np.empty((8, 4), np.complex64)[:, :2]:
+        with pytest.raises(TypeError):
+            mixer.apply(x, 0, target)
+
+
+@given(channels=st.integers(1, 11), scale=st.sampled_from([1e-30, 1.0, 1e30]), splits=SPLITS)
+def test_covariance_is_the_same_to_the_bit_for_any_split(core, channels, scale, splits):
+    y = noise(LENGTH, channels) * np.float32(scale)
+    total = core.CovarianceSum(channels)
+    total.add(y)
+    whole = total.take()
+    for piece in np.split(y, splits):
+        total.add(piece)
+    np.testing.assert_array_equal(total.take(), whole)
+    exact = y.astype(complex) / scale
+    np.testing.assert_allclose(whole / scale**2, exact.T @ exact.conj() / LENGTH, atol=1e-6)
+
+
+def test_nan_spoils_its_own_covariance_and_not_the_next(core):
+    y, total = noise(1000, 3), core.CovarianceSum(3)
+    total.add(np.where(np.arange(1000)[:, None] == 300, np.nan, y))
+    assert np.isnan(total.take()).all()
+    total.add(y[:10])
+    np.testing.assert_allclose(total.take(), y[:10].T @ y[:10].conj() / 10, atol=1e-6)
+
+
+@given(channels=st.integers(1, 70), count=st.integers(0, 600))
+def test_interleave(core, channels, count):
+    streams = noise(channels, 600)
+    np.testing.assert_array_equal(core.interleave(list(streams), count), streams.T[:count])
