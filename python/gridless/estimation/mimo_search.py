@@ -7,7 +7,7 @@ from scipy.ndimage import maximum_filter
 
 from gridless.estimation.mimo_fit import PairFit
 from gridless.estimation.mimo_link import Link
-from gridless.estimation.significance import least_share
+from gridless.solvers.core import core
 
 MAX_PATHS = 16
 # A path this far below the whole signal is likelier an error in the array's description.
@@ -26,7 +26,7 @@ class PairSearch:
         self._link = link
         self.most = min(MAX_PATHS, (link.size - 2) // 3)
         shares = [
-            least_share(false_alarm, 1, link.size - 2 * k - 1, link.area, 2)
+            core.least_share(false_alarm, 1, link.size - 2 * k - 1, link.area, 2)
             for k in range(self.most + 1)
         ]
         # By how much each further path must lower the logarithm of the cost.

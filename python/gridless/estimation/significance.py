@@ -6,8 +6,6 @@ from gridless.solvers.core import core
 
 _RARE = 1e-6
 
-least_share = core.least_share
-
 
 @lru_cache(maxsize=256)
 def power_range(count: float) -> tuple[float, float]:

@@ -6,7 +6,7 @@ from gridless.estimation.mimo_pairing import decoupled_tau
 from gridless.experiments.scenes import MimoScene, Scene
 from gridless.experiments.whitened import stacked
 from gridless.model.manifold import separate
-from gridless.solvers.regularisation import dynamic_anm_tau, lrscr_tau
+from gridless.solvers.core import core
 
 
 def lrscr_problem(scene: Scene, order: int | None = None) -> tuple[np.ndarray, np.ndarray, float]:
@@ -14,7 +14,7 @@ def lrscr_problem(scene: Scene, order: int | None = None) -> tuple[np.ndarray, n
     matrices, values = stacked(scene.combiner, scene.samples)
     sensing = matrices[0] @ separate(scene.array, order).separation
     mean_power, energy = float(np.mean(np.abs(values) ** 2)), float(np.linalg.norm(sensing) ** 2)
-    tau = lrscr_tau(scene.noise_power, mean_power, len(values), energy, sensing.shape[1])
+    tau = core.lrscr_tau(scene.noise_power, mean_power, len(values), energy, sensing.shape[1])
     return values.T @ values.conj() / len(values), sensing, tau
 
 
@@ -28,7 +28,7 @@ def dynamic_anm_problem(
     return (
         values,
         sensing,
-        dynamic_anm_tau(scene.noise_power, len(values), energy, sensing.shape[2]),
+        core.dynamic_anm_tau(scene.noise_power, len(values), energy, sensing.shape[2]),
     )
 
 
