@@ -42,6 +42,16 @@ def run(*words):
     return Outcome(status, out.getvalue(), err.getvalue())
 
 
+def fields(value, prefix=""):
+    """Return the path to every key in some JSON."""
+    if isinstance(value, list):
+        return {key for item in value for key in fields(item, prefix)}
+    items = value.items() if isinstance(value, dict) else ()
+    return {
+        path for key, item in items for path in (prefix + key, *fields(item, f"{prefix}{key}/"))
+    }
+
+
 def gaussian(shape, seed=0):
     return np.random.default_rng(seed).normal(0, 0.5**0.5, (*shape, 2)) @ [1, 1j]
 

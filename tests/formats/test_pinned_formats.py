@@ -12,20 +12,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from capture_files import run
+from capture_files import fields, run
 from gridless.io.calibration_file import calibration_text, read_calibration
 
 PINNED = Path(__file__).parent / "v1"
-
-
-def fields(value, prefix=""):
-    """Return the path to every key in some JSON."""
-    if isinstance(value, list):
-        return {key for item in value for key in fields(item, prefix)}
-    items = value.items() if isinstance(value, dict) else ()
-    return {
-        path for key, item in items for path in (prefix + key, *fields(item, f"{prefix}{key}/"))
-    }
 
 
 def json_lines(path):
