@@ -11,13 +11,13 @@ from gridless.estimation.estimator import Estimator
 from gridless.experiments import scenes
 from gridless.experiments.channel_errors import ChannelErrors
 from gridless.experiments.outcome import TRUE_ANGLES, Outcome, default_name, paper_name
-from gridless.experiments.problems import dynamic_anm_problem, lrscr_problem, pencil_angles
+from gridless.experiments.problems import dynamic_anm_problem, lrscr_problem, strongest_angles
 from gridless.experiments.pursuit import comp, somp
 from gridless.experiments.scenes import Scene
 from gridless.model.array import Array
-from gridless.model.harmonics import harmonics
 from gridless.model.reference import PATHS, random_azimuths, reference_array
 from gridless.solvers.convex import solve_dynamic_anm, solve_lrscr
+from gridless.solvers.toeplitz import atom_weights
 
 WRONG_ULA = "ANM that assumes a ULA"
 TRUE_ULA = "ANM on a true ULA"
@@ -96,12 +96,10 @@ def _by_pencil(scene: Scene, errors: ChannelErrors, changing: bool) -> Iterator[
     name, size = paper_name(changing), sensing.shape[-1]
     for factor in _TAU_FACTORS:
         solution = (solve_dynamic_anm if changing else solve_lrscr)(data, sensing, factor * tau)
-        angles, setting = pencil_angles(solution.toeplitz, PATHS), f"pencil, τ × {factor}"
+        angles, setting = strongest_angles(solution.toeplitz, PATHS), f"pencil, τ × {factor}"
         yield from errors.csi(name, np.degrees(angles), setting)
         if changing:  # the weights are √(T × power / n)
-            unmix = np.linalg.pinv(harmonics(angles, size))
-            weights = ((unmix @ solution.toeplitz) * unmix.conj()).sum(axis=1).real
-            powers = size * weights**2 / len(data)
+            powers = size * atom_weights(solution.toeplitz, angles) ** 2 / len(data)
         else:  # R_h is C T Cᴴ
             angles, powers = solution.angles_rad, solution.weights
             setting = f"whole Toeplitz, τ × {factor}"

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridless.experiments import scenes
-from gridless.experiments.problems import dynamic_anm_problem, lrscr_problem, pencil_angles
+from gridless.experiments.problems import dynamic_anm_problem, lrscr_problem, strongest_angles
 from gridless.experiments.runner import ordered_map
 from gridless.model import reference
 from gridless.model.array import Array
@@ -87,7 +87,7 @@ def _recovers(
         solution = solve_dynamic_anm(*dynamic_anm_problem(scene, order))
     else:
         solution = solve_lrscr(*lrscr_problem(scene, order))
-    found = np.degrees(pencil_angles(solution.toeplitz, paths))
+    found = np.degrees(strongest_angles(solution.toeplitz, paths))
     return bool(reference.azimuth_errors(truth, found).max() <= beamwidth_deg / 4)
 
 

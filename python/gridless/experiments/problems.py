@@ -7,6 +7,7 @@ from gridless.experiments.scenes import MimoScene, Scene
 from gridless.experiments.whitened import stacked
 from gridless.model.manifold import separate
 from gridless.solvers.core import core
+from gridless.solvers.toeplitz import pencil_angles
 
 
 def lrscr_problem(scene: Scene, order: int | None = None) -> tuple[np.ndarray, np.ndarray, float]:
@@ -40,7 +41,6 @@ def decoupled_anm_problem(scene: MimoScene) -> tuple[np.ndarray, np.ndarray, np.
     return values.T, sensing, tx_sensing, decoupled_tau(scene.noise_power, sensing, tx_sensing)
 
 
-def pencil_angles(toeplitz: np.ndarray, count: int) -> np.ndarray:
+def strongest_angles(toeplitz: np.ndarray, count: int) -> np.ndarray:
     """Return ``count`` angles in radians, by the matrix pencil of the strongest eigenvectors."""
-    signal = np.linalg.eigh(toeplitz)[1][:, -count:]
-    return np.angle(np.linalg.eigvals(np.linalg.lstsq(signal[:-1], signal[1:], rcond=None)[0]))
+    return pencil_angles(np.linalg.eigh(toeplitz)[1][:, -count:])

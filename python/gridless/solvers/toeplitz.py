@@ -27,13 +27,22 @@ def vandermonde(toeplitz: np.ndarray, tolerance: float = 1e-4) -> tuple[np.ndarr
     Eigenvalues within ``tolerance`` times the largest of the smallest count as a multiple of
     the identity, which has no direction and is left out.
     """
-    size = len(toeplitz)
     values, vectors = np.linalg.eigh(toeplitz)
     signal = vectors[:, values - values[0] > tolerance * abs(values[-1])]
     if not signal.size:
         return np.empty(0), np.empty(0)
-    shift = np.linalg.lstsq(signal[:-1], signal[1:], rcond=None)[0]
-    angles = np.angle(np.linalg.eigvals(shift))
-    inverse = np.linalg.pinv(harmonics(angles, size))
-    weights = ((inverse @ (toeplitz - values[0] * np.eye(size))) * inverse.conj()).sum(axis=1).real
+    angles = pencil_angles(signal)
+    weights = atom_weights(toeplitz - values[0] * np.eye(len(toeplitz)), angles)
     return angles[weights > 0], weights[weights > 0]
+
+
+def pencil_angles(signal: np.ndarray) -> np.ndarray:
+    """Return the θ_k whose v(θ_k) span the columns of ``signal``, from their shift invariance."""
+    shift = np.linalg.lstsq(signal[:-1], signal[1:], rcond=None)[0]
+    return np.angle(np.linalg.eigvals(shift))
+
+
+def atom_weights(toeplitz: np.ndarray, angles: np.ndarray) -> np.ndarray:
+    """Return the diagonal of V⁺ T V⁺ᴴ, V having the columns v(θ_k)."""
+    inverse = np.linalg.pinv(harmonics(angles, len(toeplitz)))
+    return ((inverse @ toeplitz) * inverse.conj()).sum(axis=1).real
