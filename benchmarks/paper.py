@@ -8,8 +8,8 @@ import numpy as np
 from gridless import Array, MimoEstimator
 from gridless.experiments import scenes
 from gridless.experiments.angle_trials import pair_errors
-from gridless.experiments.channel_trials import azimuths, estimate
 from gridless.experiments.runner import ordered_map
+from gridless.experiments.scenes import azimuths_of
 from gridless.model.reference import PATHS, azimuth_errors, random_azimuths, score
 
 # The inner elements' jitter, whether the line is turned and moved, and its RMS stray.
@@ -40,9 +40,9 @@ def line_trial(task: tuple[str, int | str, int]) -> tuple[list[float], int, floa
     scene = scenes.observe(
         array, truth, scenes.next_seed(rng), changing=True, chains=scenes.LINE_CHAINS
     )
-    found = estimate(scene, paths)
-    mirrors = sum((azimuth - axis_deg) % 360 > 180 for azimuth in azimuths(found))
-    ratios = azimuth_errors(truth, azimuths(found)) / scene.bound_deg
+    found = scene.estimate(paths=paths)
+    mirrors = sum((azimuth - axis_deg) % 360 > 180 for azimuth in azimuths_of(found))
+    ratios = azimuth_errors(truth, azimuths_of(found)) / scene.bound_deg
     true_power = float((np.abs(scene.draw.gains) ** 2).mean(axis=0).sum())
     return ratios.tolist(), mirrors, sum(path.power for path in found.paths), true_power
 

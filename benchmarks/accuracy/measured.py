@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import gridless
-from benchmarks.accuracy.scenes import azimuths_of
 from gridless.estimation.aperture import unit_vectors
 from gridless.experiments.music import music
+from gridless.experiments.scenes import azimuths_of
 from gridless.model.reference import azimuth_errors
 
 _VARIANTS: dict[str, dict[str, Any]] = {

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from benchmarks.accuracy.angles import by_music
-from benchmarks.accuracy.scenes import Scene, azimuths_of
+from benchmarks.accuracy.recipe import Recipe
 from gridless.experiments.runner import ordered_map
+from gridless.experiments.scenes import azimuths_of
 from gridless.model.reference import azimuth_errors
 
 SEPARATIONS_DEG = (0.3, 0.5, 0.7, 1.0, 1.5, 2.0, 3.0)
@@ -26,8 +27,8 @@ def table(trials: int, first_seed: int) -> Iterator[str]:
 
 def _trial(task: tuple[float, int]) -> list[bool]:
     apart, seed = task
-    trial = Scene(paths=2, pair_deg=apart).draw(seed)
-    papers = (trial.estimate(paths=2, refine=False, method=m) for m in ("lrscr", "dynamic-anm"))
-    estimates = trial.estimate(paths=2), trial.estimate(), *papers
-    answers: list[ArrayLike] = [*map(azimuths_of, estimates), by_music(trial, 2)]
-    return [bool(azimuth_errors(trial.azimuth_deg, found).max() < apart / 2) for found in answers]
+    scene = Recipe(paths=2, pair_deg=apart).draw(seed)
+    papers = (scene.estimate(paths=2, refine=False, method=m) for m in ("lrscr", "dynamic-anm"))
+    estimates = scene.estimate(paths=2), scene.estimate(), *papers
+    answers: list[ArrayLike] = [*map(azimuths_of, estimates), by_music(scene, 2)]
+    return [bool(azimuth_errors(scene.azimuth_deg, found).max() < apart / 2) for found in answers]

@@ -8,7 +8,6 @@ from gridless.cli.main import main
 from gridless.experiments import scenes, studies
 from gridless.experiments.angle_trials import pair_errors
 from gridless.experiments.channel_errors import ChannelErrors
-from gridless.experiments.channel_trials import azimuths, estimate
 from gridless.experiments.curves import curves, nmse_db
 from gridless.experiments.figures import FIGURES
 from gridless.experiments.outcome import Outcome
@@ -111,7 +110,7 @@ def test_a_nonuniform_line_is_near_the_bound_with_no_mirror():
         scene = scenes.observe(
             scenes.nonuniform_line(rng, None), truth, seed, changing=True, chains=8
         )
-        found = azimuths(estimate(scene))
+        found = scenes.azimuths_of(scene.estimate(paths=4))
         assert max(found) <= 180
         ratios.append(azimuth_errors(truth, found) / scene.bound_deg)
     assert score(ratios).error_ratio <= 1.25

@@ -5,13 +5,12 @@ from scipy.optimize import linear_sum_assignment
 from scipy.special import ndtri
 
 from gridless.estimation.estimate import Estimate
-from gridless.estimation.estimator import Estimator
 from gridless.estimation.mimo import MimoEstimator
 from gridless.experiments import scenes
-from gridless.experiments.channel_trials import azimuths, estimate
 from gridless.experiments.music import music
 from gridless.experiments.outcome import BOUND, DEFAULT, Outcome, default_name, paper_name
 from gridless.experiments.problems import lrscr_problem
+from gridless.experiments.scenes import azimuths_of
 from gridless.model.harmonics import harmonics
 from gridless.model.reference import PATHS, azimuth_errors, random_azimuths, reference_array
 from gridless.solvers.convex import solve_lrscr
@@ -31,8 +30,10 @@ def against_snr(rng: np.random.Generator, snr_db: int) -> list[Outcome]:
     for changing in (False, True):
         scene = scenes.observe(array, truth, seed, changing=changing, snr_db=snr_db)
         found = {
-            default_name(changing): azimuths(estimate(scene)),
-            paper_name(changing): azimuths(estimate(scene, refine=False, order=scenes.ORDER)),
+            default_name(changing): azimuths_of(scene.estimate(paths=PATHS)),
+            paper_name(changing): azimuths_of(
+                scene.estimate(paths=PATHS, refine=False, order=scenes.ORDER)
+            ),
         }
         bound = scene.bound_deg
         if not changing:
@@ -62,7 +63,7 @@ def line_spectrum(rng: np.random.Generator, _: int) -> list[Outcome]:
     toeplitz = solve_lrscr(covariance, sensing, tau, solver="admm").toeplitz
 
     # Both are drawn as a Toeplitz matrix's beam scan, so that equal powers give equal peaks.
-    paths = Estimator(scene.array).estimate(scene.window).paths
+    paths = scene.estimate().paths
     atoms = harmonics(np.radians([path.azimuth_deg for path in paths]), size)
     ours = (atoms * [path.power for path in paths]) @ atoms.conj().T
     beams = harmonics(np.radians(SPECTRUM_DEG), size) / size

@@ -1,19 +1,16 @@
 """Trials that score channel estimates: on the planar array, and on the nonuniform line."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gridless.estimation.estimate import Estimate
-from gridless.estimation.estimator import Estimator
 from gridless.experiments import scenes
 from gridless.experiments.channel_errors import ChannelErrors
 from gridless.experiments.outcome import TRUE_ANGLES, Outcome, default_name, paper_name
 from gridless.experiments.problems import dynamic_anm_problem, lrscr_problem, strongest_angles
 from gridless.experiments.pursuit import comp, somp
-from gridless.experiments.scenes import Scene
+from gridless.experiments.scenes import Scene, azimuths_of
 from gridless.model.array import Array
 from gridless.model.reference import PATHS, random_azimuths, reference_array
 from gridless.solvers.convex import solve_dynamic_anm, solve_lrscr
@@ -45,28 +42,18 @@ def on_a_line(rng: np.random.Generator, snapshots: int) -> list[Outcome]:
         )
         for line in (array, uniform)
     )
-    errors, classic = ChannelErrors(scene), partial(estimate, method="ula-anm", refine=False)
-    paper = estimate(scene, refine=False, order=scenes.LINE_ORDER)
+    errors, classic = ChannelErrors(scene), {"method": "ula-anm", "refine": False}
+    paper = scene.estimate(paths=PATHS, refine=False, order=scenes.LINE_ORDER)
     outcomes = [
-        *errors.csi(default_name(True), azimuths(estimate(scene))),
-        *errors.csi(paper_name(True), azimuths(paper)),
+        *errors.csi(default_name(True), azimuths_of(scene.estimate(paths=PATHS))),
+        *errors.csi(paper_name(True), azimuths_of(paper)),
         *errors.csi(TRUE_ANGLES, truth),
-        *ChannelErrors(ideal).csi(TRUE_ULA, azimuths(classic(ideal))),
+        *ChannelErrors(ideal).csi(TRUE_ULA, azimuths_of(ideal.estimate(paths=PATHS, **classic))),
     ]
     for atoms in (PATHS, PATHS + 2):
-        found = classic(scene._replace(array=uniform), atoms)
-        outcomes += errors.csi(WRONG_ULA, azimuths(found), f"{atoms} atoms", uniform)
+        found = scene._replace(array=uniform).estimate(paths=atoms, **classic)
+        outcomes += errors.csi(WRONG_ULA, azimuths_of(found), f"{atoms} atoms", uniform)
     return outcomes
-
-
-def estimate(scene: Scene, paths: int | str = PATHS, **options: Any) -> Estimate:
-    """Return the Estimator's answer, by default with K given."""
-    return Estimator(scene.array, paths=paths, **options).estimate(scene.window)
-
-
-def azimuths(found: Estimate) -> list[float]:
-    """Return the azimuths of an estimate's paths."""
-    return [path.azimuth_deg for path in found.paths]
 
 
 def _planar(rng: np.random.Generator, **size: Any) -> Iterator[Outcome]:
@@ -74,9 +61,12 @@ def _planar(rng: np.random.Generator, **size: Any) -> Iterator[Outcome]:
     for changing in (False, True):
         scene = scenes.observe(array, truth, seed, changing=changing, **size)
         errors = ChannelErrors(scene)
-        paper = estimate(scene, refine=False, order=scenes.ORDER)
-        for name, found in (default_name(changing), estimate(scene)), (paper_name(changing), paper):
-            yield from errors.csi(name, azimuths(found))
+        paper = scene.estimate(paths=PATHS, refine=False, order=scenes.ORDER)
+        for name, found in (
+            (default_name(changing), scene.estimate(paths=PATHS)),
+            (paper_name(changing), paper),
+        ):
+            yield from errors.csi(name, azimuths_of(found))
             yield errors.covariance(name, found.channel_covariance(array))
         yield from _by_pencil(scene, errors, changing)
         for name, pursuit in ("SOMP", somp), ("COMP", comp):

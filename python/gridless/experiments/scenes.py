@@ -1,15 +1,18 @@
 """The scenes of the paper's figures, drawn from a generator."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridless.estimation.estimate import Estimate
+from gridless.estimation.estimator import Estimator
 from gridless.estimation.window import Window
 from gridless.model import reference
 from gridless.model.array import SPEED_OF_LIGHT, Array
 from gridless.model.bounds import cramer_rao_bound
 from gridless.model.channel import Channel, Draw
 from gridless.model.combiner import Combiner
+from gridless.model.measured_array import AnyArray
 from gridless.model.mimo_channel import MimoChannel
 
 ORDER = 35  # the paper's mode order for its planar array
@@ -19,26 +22,37 @@ LINE_CHAINS = 8
 
 
 class Scene(NamedTuple):
-    """A draw of the channel, seen through one combiner."""
+    """A draw of the channel, seen through one combiner. ``array`` is what a method is told."""
 
-    array: Array
+    array: AnyArray
     combiner: Combiner
     azimuth_deg: np.ndarray
     draw: Draw
     noise_power: float
     samples: np.ndarray  # (T, M)
+    block_length: int = 1
+    true_array: AnyArray | None = None  # where it differs from the one told
 
     @property
     def window(self) -> Window:
         """All the snapshots as one window."""
-        return Window.from_samples(self.samples, self.combiner)
+        return Window.from_samples(self.samples, self.combiner, block_length=self.block_length)
 
     @property
     def bound_deg(self) -> np.ndarray:
         """√CRB of each path, for this draw of the gains."""
         return cramer_rao_bound(
-            self.array, self.combiner, self.azimuth_deg, self.draw.gains, self.noise_power
+            self.true_array or self.array,
+            self.combiner,
+            self.azimuth_deg,
+            self.draw.gains,
+            self.noise_power,
+            block_length=self.block_length,
         ).azimuth_std_deg
+
+    def estimate(self, **options: Any) -> Estimate:
+        """Return the answer of an Estimator with these options."""
+        return Estimator(self.array, **options).estimate(self.window)
 
 
 class MimoScene(NamedTuple):
@@ -73,6 +87,11 @@ def observe(
     draw = channel.draw(snapshots)
     samples = combiner.apply(draw.samples)
     return Scene(array, combiner, azimuth_deg, draw, channel.noise_power, samples)
+
+
+def azimuths_of(estimate: Estimate) -> list[float]:
+    """Return the azimuths of an estimate's paths."""
+    return [path.azimuth_deg for path in estimate.paths]
 
 
 def next_seed(rng: np.random.Generator) -> int:

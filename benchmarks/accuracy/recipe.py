@@ -1,38 +1,19 @@
 """The reference scene, and what each hard scene changes in it."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 
 import gridless
 from gridless.experiments.imperfect_array import ImperfectArray
+from gridless.experiments.scenes import Scene
 from gridless.model import reference
 from gridless.model.channel import Draw, complex_normal
 from gridless.model.measured_array import AnyArray
 
 
-class Trial(NamedTuple):
-    """One window and its truth. ``array`` is what the estimator is told."""
-
-    array: AnyArray
-    combiner: gridless.Combiner
-    samples: np.ndarray
-    block_length: int
-    azimuth_deg: np.ndarray
-    csi: np.ndarray
-    bound_deg: np.ndarray
-
-    def estimate(self, **options: Any) -> gridless.Estimate:
-        """Return the estimator's answer."""
-        window = gridless.Window.from_samples(
-            self.samples, self.combiner, block_length=self.block_length
-        )
-        return gridless.Estimator(self.array, **options).estimate(window)
-
-
 @dataclass(frozen=True)
-class Scene:
+class Recipe:
     """``antennas`` is ideal, faulty, or imperfect and known by its table or nominal geometry."""
 
     paths: int = reference.PATHS
@@ -49,8 +30,8 @@ class Scene:
     scale: float = 1.0
     antennas: str = "ideal"
 
-    def draw(self, seed: int) -> Trial:
-        """Return a trial, with its own array, combiner, angles, gains and noise."""
+    def draw(self, seed: int) -> Scene:
+        """Return a scene, with its own array, combiner, angles, gains and noise."""
         rng = np.random.default_rng(seed)
         array = reference.reference_array(rng)
         combiner = gridless.Combiner.phase_shifters(
@@ -84,20 +65,15 @@ class Scene:
         turn = (
             self.scale * np.exp(1j * self.carrier_offset_rad * np.arange(self.snapshots))[:, None]
         )
-        samples = turn * combiner.apply(draw.samples - draw.csi + csi)
-        bound = gridless.cramer_rao_bound(
-            truth,
+        antennas = draw.samples - draw.csi + csi
+        turned = Draw(turn * antennas, turn * csi, draw.gains)
+        return Scene(
+            told,
             combiner,
             azimuths,
-            draw.gains,
+            turned,
             channel.noise_power,
-            block_length=self.block_length,
+            turn * combiner.apply(antennas),
+            self.block_length,
+            truth,
         )
-        return Trial(
-            told, combiner, samples, self.block_length, azimuths, turn * csi, bound.azimuth_std_deg
-        )
-
-
-def azimuths_of(estimate: gridless.Estimate) -> list[float]:
-    """Return the paths' azimuths."""
-    return [path.azimuth_deg for path in estimate.paths]
