@@ -6,7 +6,7 @@ from datetime import datetime, timezone
 
 from gridless.checks import InputError
 from gridless.cli.captures import add_capture_arguments, input_files, read_captures, read_setup
-from gridless.cli.hardware import count
+from gridless.cli.values import count
 from gridless.estimation.calibration import Calibration, in_series
 from gridless.io.atomic import check_outputs
 from gridless.io.calibration_file import calibration_text, write_calibration

@@ -3,7 +3,8 @@
 import argparse
 from collections.abc import Sequence
 
-from gridless.cli.hardware import add_hardware_arguments, count, given_combiner
+from gridless.cli.hardware import add_hardware_arguments, given_combiner
+from gridless.cli.values import count
 from gridless.io.array_file import read_array_file
 from gridless.io.calibration_file import read_one
 from gridless.io.capture import Capture

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridless.checks import seeded
-from gridless.cli.hardware import add_simulated_hardware_arguments, count, simulated_hardware
+from gridless.cli.hardware import add_simulated_hardware_arguments, simulated_hardware
+from gridless.cli.values import count
 from gridless.experiments.design import BLIND_DB, Design, design
 from gridless.experiments.design_plot import save_design
 from gridless.io.atomic import check_outputs

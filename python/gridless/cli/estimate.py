@@ -12,8 +12,8 @@ import numpy as np
 
 from gridless.checks import InputError
 from gridless.cli.captures import add_capture_arguments, input_files, read_captures, read_setup
-from gridless.cli.hardware import count
 from gridless.cli.report import Progress, Report
+from gridless.cli.values import count
 from gridless.estimation.path_finder import METHODS
 from gridless.io.array_file import read_array_file
 from gridless.io.atomic import check_outputs

@@ -1,12 +1,12 @@
 """The options that describe the array and the combiner, which several commands share."""
 
 import argparse
-import re
 
 import numpy as np
 
 from gridless.checks import InputError
-from gridless.io.array_file import read_array, read_array_file
+from gridless.cli.values import count, hertz
+from gridless.io.array_file import read_array
 from gridless.io.combiner_file import read_combiner
 from gridless.model import reference
 from gridless.model.array import Array
@@ -28,17 +28,6 @@ def add_hardware_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--settling", metavar="S", type=int, help="snapshots to drop after each switch (0)"
     )
-
-
-def read_hardware(arguments: argparse.Namespace) -> tuple[AnyArray | None, Combiner | None]:
-    """Return the array and the combiner that the options name, checked against each other."""
-    array = None if arguments.array is None else read_array(arguments.array, arguments.frequency)
-    if arguments.combiner is None and (arguments.dwell or arguments.settling):
-        raise InputError("--dwell and --settling describe a combiner; give --combiner too")
-    combiner = given_combiner(arguments)
-    if array is not None and combiner is not None:
-        check_fit(combiner, array.size)
-    return array, combiner
 
 
 def given_combiner(arguments: argparse.Namespace) -> Combiner | None:
@@ -66,7 +55,7 @@ def simulated_hardware(
 
 def _array(arguments: argparse.Namespace, rng: np.random.Generator) -> AnyArray:
     if arguments.array is not None:
-        return read_array_file(arguments.array).at(arguments.frequency)
+        return read_array(arguments.array, arguments.frequency)
     frequency_hz = arguments.frequency or reference.FREQUENCY_HZ
     return Array.random(reference.ANTENNAS, frequency_hz, reference.RADIUS_WAVELENGTHS, rng)
 
@@ -89,23 +78,3 @@ def _combiner(
     chains, matrices = arguments.chains or reference.CHAINS, arguments.matrices or 1
     weights = Combiner.phase_shifters(chains, antennas, count=matrices, seed=rng).matrices
     return Combiner(weights, arguments.dwell or 1, arguments.settling or 0)
-
-
-def hertz(text: str) -> float:
-    """Parse a frequency such as ``2.4e9``, ``2.4G`` or ``433 MHz``."""
-    match = re.fullmatch(r"\+?((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?) *([kmg]?)(hz)?", text.lower())
-    value = float(match[1]) * 1000 ** " kmg".index(match[2] or " ") if match else 0.0
-    if not 0 < value < float("inf"):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a frequency such as 2.4e9 or 2.4GHz")
-    return value
-
-
-def count(text: str) -> int:
-    """Parse a whole number above zero, such as ``20`` or ``1e5``."""
-    try:
-        value = float(text)
-    except ValueError:
-        value = 0.0
-    if not (1 <= value <= 2**53 and value.is_integer()):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 1")
-    return int(value)

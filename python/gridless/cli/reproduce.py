@@ -10,7 +10,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from gridless.checks import InputError, one_of, whole_number
-from gridless.cli.hardware import count
+from gridless.cli.values import count
 from gridless.experiments import studies
 from gridless.experiments.checkpoint import Checkpoint
 from gridless.experiments.drawing import write_figure

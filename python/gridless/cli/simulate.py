@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from gridless.checks import InputError, positive_number, seeded, whole_number
-from gridless.cli.hardware import add_simulated_hardware_arguments, count, simulated_hardware
+from gridless.cli.hardware import add_simulated_hardware_arguments, simulated_hardware
 from gridless.cli.report import Progress
+from gridless.cli.values import count
 from gridless.io.atomic import check_outputs, whole_file
 from gridless.io.capture import Segment
 from gridless.io.sigmf_fields import bearing

@@ -1,0 +1,24 @@
+"""Parsers for the values of options."""
+
+import argparse
+import re
+
+
+def hertz(text: str) -> float:
+    """Parse a frequency such as ``2.4e9``, ``2.4G`` or ``433 MHz``."""
+    match = re.fullmatch(r"\+?((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?) *([kmg]?)(hz)?", text.lower())
+    value = float(match[1]) * 1000 ** " kmg".index(match[2] or " ") if match else 0.0
+    if not 0 < value < float("inf"):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a frequency such as 2.4e9 or 2.4GHz")
+    return value
+
+
+def count(text: str) -> int:
+    """Parse a whole number above zero, such as ``20`` or ``1e5``."""
+    try:
+        value = float(text)
+    except ValueError:
+        value = 0.0
+    if not (1 <= value <= 2**53 and value.is_integer()):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 1")
+    return int(value)
