@@ -16,7 +16,8 @@ from gridless.model import reference
 from gridless.model.bounds import cramer_rao_bound
 from gridless.model.channel import Channel, Draw
 from gridless.model.combiner import Combiner
-from gridless.plotting.history import History, check_picture_name
+from gridless.plotting.history import History
+from gridless.plotting.picture_file import check_picture_name
 
 WINDOWS = 200
 TITLE = (

@@ -12,7 +12,7 @@ from gridless.experiments.design import BLIND_DB, Design, design
 from gridless.experiments.design_plot import save_design
 from gridless.io.atomic import check_outputs
 from gridless.model import reference
-from gridless.plotting.history import check_picture_name
+from gridless.plotting.picture_file import check_picture_name
 
 _RANGES_LISTED = 6
 _ROWS = 12  # of the bound against azimuth

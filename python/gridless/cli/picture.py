@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from gridless.io.replay import Replay, Result
-from gridless.plotting.history import History, check_picture_name
+from gridless.plotting.history import History
+from gridless.plotting.picture_file import check_picture_name
 
 
 @contextmanager

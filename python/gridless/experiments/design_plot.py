@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gridless.experiments.design import BLIND_DB, Design
-from gridless.io.atomic import FileName, whole_file
-from gridless.plotting.history import check_picture_name
+from gridless.io.atomic import FileName
+from gridless.plotting.picture_file import save_picture
 
 _LOWEST_DB = -25.0
 
@@ -42,5 +42,4 @@ def save_design(path: FileName, design: Design, title: str) -> None:
     )
     likeness.set(xlabel="taken for (degrees)", ylabel="a path at (degrees)")
     figure.colorbar(image, label="share explained; bright off the diagonal is ambiguous")
-    with whole_file(path, "wb") as stream:
-        figure.savefig(stream, format=check_picture_name(str(path)), dpi=100)
+    save_picture(path, figure, dpi=100)

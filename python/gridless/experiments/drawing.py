@@ -13,6 +13,7 @@ from gridless.experiments.curves import Point, Results, curves
 from gridless.experiments.figures import FIGURES, Panel
 from gridless.experiments.outcome import BOUND, DEFAULT, TRUE_ANGLES
 from gridless.io.atomic import whole_file
+from gridless.plotting.picture_file import save_picture
 
 _SCENES_SCATTERED = 6
 # By the start of a method's name, in the legend's order: ours blue, the paper's red, and a
@@ -62,8 +63,7 @@ def write_figure(name: str, results: Results, folder: Path) -> list[Path]:
     )
 
     picture, table = folder / f"{name}.png", folder / f"{name}.csv"
-    with whole_file(picture, "wb") as stream:
-        canvas.savefig(stream, format="png", dpi=100)
+    save_picture(picture, canvas, dpi=100)
     with whole_file(table) as stream:
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(["measure", *Point._fields])

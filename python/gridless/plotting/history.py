@@ -2,12 +2,8 @@
 
 from collections import deque
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from gridless.checks import InputError
-
-PICTURE_FORMATS = ("png", "svg", "pdf")
 CAPACITY = 600  # windows kept: about one for each pixel of the history's width
 COLOURS = 8
 SAME_PATH_DEG = 10.0
@@ -83,11 +79,3 @@ class History:
             recent[chosen[index]] = path["azimuth_deg"]
         self._runs = {colour: self._runs.get(colour, 0) + 1 for colour in chosen.values()}
         return tuple(chosen[index] for index in range(len(paths)))
-
-
-def check_picture_name(path: str | Path) -> str:
-    """Return the format that the name's suffix asks for."""
-    suffix = Path(path).suffix[1:].lower()
-    if suffix not in PICTURE_FORMATS:
-        raise InputError(f"a picture's name must end in .png, .svg or .pdf, unlike {path}")
-    return suffix

@@ -7,14 +7,14 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from gridless.io.atomic import whole_file
 from gridless.model.measured_array import AnyArray
 from gridless.plotting.array_panel import ArrayPanel
 from gridless.plotting.channels_panel import ChannelsPanel
 from gridless.plotting.frame import Dial, Frame
-from gridless.plotting.history import History, check_picture_name
+from gridless.plotting.history import History
 from gridless.plotting.history_panel import HistoryPanel
 from gridless.plotting.paths_panel import ROWS, PathsPanel
+from gridless.plotting.picture_file import save_picture
 from gridless.plotting.spectrum_panel import SpectrumPanel
 from gridless.plotting.style import BAD, GOOD, INK, MUTED, PAPER
 
@@ -72,9 +72,7 @@ def save_view(
     title: str = "",
 ) -> None:
     """Write the view of a finished run. The spectrum belongs to the window ``history.shown``."""
-    picture_format = check_picture_name(path)
     view = View(array, Dial(), title, None)
     note = f"in window {history.shown.at:.0f}" if history.shown and history.count > 1 else ""
     view.show(Frame(history, spectrum, truth_deg, channel_power), note)
-    with whole_file(path, "wb") as file:
-        view.figure.savefig(file, format=picture_format, dpi=120, facecolor=PAPER)
+    save_picture(path, view.figure, dpi=120, facecolor=PAPER)
