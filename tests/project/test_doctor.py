@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from gridless.cli import diagnosis
+from gridless.cli.grc_blocks import block_folder, grc_blocks, register_blocks
 
 
 @pytest.fixture(autouse=True)
@@ -40,20 +41,20 @@ def test_unseen_blocks_are_a_fault_until_registered(tmp_path):
     assert after.returncode == 0 and "No faults" in after.stdout
 
     next(tmp_path.rglob("gridless_receiver.block.yml")).unlink()  # as after an upgrade
-    assert "all the blocks" in diagnosis.grc_blocks().seen
+    assert "all the blocks" in grc_blocks().seen
 
 
 def test_blocks_that_grc_finds_are_not_registered_twice(tmp_path, monkeypatch):
-    assert diagnosis.register_blocks() and list(tmp_path.rglob("*.yml"))
-    monkeypatch.setenv("GRC_BLOCKS_PATH", str(diagnosis.block_folder()))
-    assert not diagnosis.register_blocks() and not list(tmp_path.rglob("*.yml"))
-    assert not diagnosis.grc_blocks().fix
+    assert register_blocks() and list(tmp_path.rglob("*.yml"))
+    monkeypatch.setenv("GRC_BLOCKS_PATH", str(block_folder()))
+    assert not register_blocks() and not list(tmp_path.rglob("*.yml"))
+    assert not grc_blocks().fix
 
 
 def test_blocks_of_another_copy_are_a_fault(tmp_path, monkeypatch):
-    shutil.copytree(diagnosis.block_folder(), tmp_path / "old")
+    shutil.copytree(block_folder(), tmp_path / "old")
     monkeypatch.setenv("GRC_BLOCKS_PATH", str(tmp_path / "old"))
-    finding = diagnosis.grc_blocks()
+    finding = grc_blocks()
     assert finding.fix and str(tmp_path / "old") in finding.seen
 
 

@@ -1,25 +1,19 @@
-"""The checks behind ``doctor``. None touches a radio or the network.
+"""The checks behind ``doctor``. None touches a radio or the network."""
 
-Imports are tried in other processes, because the faults looked for can crash the importer.
-"""
-
-import json
-import os
 import shlex
 import shutil
-import subprocess
 import sys
 import time
 from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple
 
-HOME = Path(__file__).resolve().parents[2]  # the folder that holds the package
+from gridless.cli.grc_blocks import grc_blocks
+from gridless.cli.probe import HOME, Finding, ask, last_line, pythons
+
 IS_CHECKOUT = (HOME.parent / "run").is_file() and (HOME.parent / "grc").is_dir()
 PYTHON = shlex.quote(sys.executable)
 
-_A_BLOCK = "gridless_display.block.yml"
 _PACKAGES = {
     "scipy": "scipy",
     "matplotlib": "matplotlib",
@@ -36,20 +30,6 @@ _ASK_BLOCKS = """
 from gnuradio import gridless
 gridless.display
 answer = sys.modules["gridless"].__file__"""
-_ASK_GRC = """
-from gnuradio import gr
-from gnuradio.grc.core.Config import Config
-config = Config(gr.version(), prefs=gr.prefs())
-answer = [config.hier_block_lib_dir, config.block_paths]"""
-
-
-class Finding(NamedTuple):
-    """What a check saw. With a ``fix`` it is a fault, unless it is only ``advice``."""
-
-    subject: str
-    seen: str
-    fix: str = ""
-    advice: bool = False
 
 
 def findings() -> Iterator[Finding]:
@@ -114,13 +94,13 @@ def blas() -> Finding:
 
 
 def gnuradio() -> Finding:
-    versions, error = _ask(sys.executable, _ASK_GNURADIO)
+    versions, error = ask(sys.executable, _ASK_GNURADIO)
     if versions:
         seen = f"{versions[0]} with NumPy {versions[1]}, in {sys.executable}"
         old = [int(part) for part in versions[0].lstrip("v").split(".")[:2]] < [3, 10]
         return Finding("GNU Radio", seen, "install GNU Radio 3.10" if old else "")
     # -s and -E leave out the user's own packages, which is where a stray NumPy lives.
-    others = ((python, _ask(python, _ASK_GNURADIO, "-sE")[0]) for python in _pythons())
+    others = ((python, ask(python, _ASK_GNURADIO, "-sE")[0]) for python in pythons())
     python, working = next(((python, found) for python, found in others if found), ("", None))
     if "numpy" in error.lower():
         import numpy as np
@@ -135,42 +115,20 @@ def gnuradio() -> Finding:
             f"install gr-gridless into a venv made by: {python} -m venv --system-site-packages DIR"
         )
         return Finding("Python", seen, fix)
-    seen = f"no Python here imports it ({_last_line(error)}); only the blocks and demo need it"
+    seen = f"no Python here imports it ({last_line(error)}); only the blocks and demo need it"
     return Finding("GNU Radio", seen, "sudo apt-get install gnuradio")
 
 
 def module_path() -> Finding:
     """Check what a flowgraph's script finds: this command may have found the package by itself."""
-    found, error = _ask(sys.executable, _ASK_BLOCKS)
+    found, error = ask(sys.executable, _ASK_BLOCKS)
     fix = f"export PYTHONPATH={shlex.quote(str(HOME))}${{PYTHONPATH:+:$PYTHONPATH}}"
     if not found:
-        return Finding("module", f"a flowgraph cannot import it: {_last_line(error)}", fix)
+        return Finding("module", f"a flowgraph cannot import it: {last_line(error)}", fix)
     if Path(found).resolve().parents[1] != HOME:
         seen = f"a flowgraph imports another copy, {Path(found).parent}"
         return Finding("module", seen, f"uninstall that copy, or {fix}")
     return Finding("module", f"from gnuradio import gridless finds {HOME}")
-
-
-def grc_blocks() -> Finding:
-    folders, error = _ask(sys.executable, _ASK_GRC)
-    ours = block_folder()
-    if not folders:
-        return Finding("GRC", f"does not load: {_last_line(error)}", "reinstall GNU Radio")
-    if ours is None:
-        return Finding("GRC", "the block definitions are not installed", "reinstall gr-gridless")
-    copies = [
-        Path(folder, _A_BLOCK).resolve().parent
-        for top in folders[1]
-        for folder, _, names in os.walk(top)
-        if _A_BLOCK in names and Path(folder, _A_BLOCK).exists()
-    ]
-    if stray := [copy for copy in copies if copy != ours]:
-        seen = f"finds the blocks of another copy, in {stray[0]}"
-        return Finding("GRC", seen, "uninstall that copy, or run gr_gridless doctor --register")
-    if copies and _linked(Path(folders[0]) / "gridless") in ({}, _definitions(ours)):
-        return Finding("GRC", f"finds the blocks in {ours}")
-    seen = f"does not find {'all ' * bool(copies)}the blocks in {ours}"
-    return Finding("GRC", seen, "gr_gridless doctor --register")
 
 
 def grc_python() -> Iterator[Finding]:
@@ -180,59 +138,10 @@ def grc_python() -> Iterator[Finding]:
         return
     with open(companion, errors="replace") as script:
         python = shutil.which(script.readline().removeprefix("#!").split()[-1])
-    if python and not _ask(python, _ASK_BLOCKS)[0]:
+    if python and not ask(python, _ASK_BLOCKS)[0]:
         start = f"{HOME.parent}/run grc" if IS_CHECKOUT else f"{PYTHON} {companion}"
         seen = f"gnuradio-companion by itself runs in {python}, which lacks the module"
         yield Finding("GRC", seen, f"start it with: {start}", advice=True)
-
-
-def block_folder() -> Path | None:
-    """Return where this copy's GRC definitions are."""
-    folders = [
-        HOME.parent / "grc",
-        *(top / "share/gnuradio/grc/blocks" for top in [HOME, *HOME.parents]),
-    ]
-    return next((folder.resolve() for folder in folders if (folder / _A_BLOCK).is_file()), None)
-
-
-def register_blocks() -> Path | None:
-    """Link the definitions into the user's own GRC folder, if GRC needs that, and say where."""
-    (folders, _), ours = _ask(sys.executable, _ASK_GRC), block_folder()
-    if not folders or ours is None:
-        return None
-    # A link for each file, because GRC does not follow a link to a folder.
-    links = Path(folders[0]) / "gridless"
-    for name in _linked(links):
-        (links / name).unlink()
-    if ours in [Path(folder).resolve() for folder in folders[1]]:
-        return None
-    links.mkdir(parents=True, exist_ok=True)
-    for name, definition in _definitions(ours).items():
-        (links / name).symlink_to(definition)
-    return links
-
-
-def _definitions(folder: Path) -> dict[str, Path]:
-    return {path.name: path for path in folder.glob("*gridless*.yml")}
-
-
-def _linked(folder: Path) -> dict[str, Path]:
-    return {path.name: path.readlink() for path in folder.glob("*") if path.is_symlink()}
-
-
-def _ask(python: str, code: str, *flags: str) -> tuple[Any, str]:
-    """Return the ``answer`` that the code leaves in another Python, or None and its errors."""
-    script = f"import sys; sys.path[:] = filter(None, sys.path)\nimport json{code}\n"
-    command = [python, *flags, "-c", script + "print('\\n' + json.dumps(answer))"]
-    try:
-        done = subprocess.run(
-            command, stdin=subprocess.DEVNULL, capture_output=True, errors="replace", timeout=120
-        )
-    except (OSError, subprocess.TimeoutExpired) as error:
-        return None, str(error)
-    if done.returncode:
-        return None, done.stderr or f"exit status {done.returncode}"
-    return json.loads(_last_line(done.stdout)), ""
 
 
 def _pip() -> str:
@@ -241,13 +150,3 @@ def _pip() -> str:
         return f"{PYTHON} -m pip"
     first = "" if find_spec("pip") else "sudo apt-get install python3-pip && "
     return f"{first}PIP_BREAK_SYSTEM_PACKAGES=1 {PYTHON} -m pip"
-
-
-def _pythons() -> list[str]:
-    folders = ["/usr/bin", *os.get_exec_path()]
-    found = (shutil.which("python3", path=folder) for folder in folders)
-    return list(dict.fromkeys(filter(None, found)))
-
-
-def _last_line(text: str) -> str:
-    return text.strip().rpartition("\n")[2]

@@ -4,6 +4,8 @@ import argparse
 import sys
 
 from gridless.cli import diagnosis
+from gridless.cli.grc_blocks import grc_blocks, register_blocks
+from gridless.cli.probe import Finding
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,13 +25,13 @@ def run(arguments: argparse.Namespace) -> int:
         _print(finding)
         if finding.fix.endswith("--register") and not arguments.register and _agreed():
             _register()
-            _print(finding := diagnosis.grc_blocks())
+            _print(finding := grc_blocks())
         faults += bool(finding.fix) and not finding.advice
     print(f"{faults or 'No'} fault{'s' * (faults != 1)}.")
     return int(faults > 0)
 
 
-def _print(finding: diagnosis.Finding) -> None:
+def _print(finding: Finding) -> None:
     verdict = "note" if finding.advice else "FAULT" if finding.fix else "ok"
     print(f"{verdict:6}{finding.subject:11}{finding.seen}", flush=True)
     if finding.fix:
@@ -44,5 +46,5 @@ def _agreed() -> bool:
 
 
 def _register() -> None:
-    if links := diagnosis.register_blocks():
+    if links := register_blocks():
         print(f"Linked the blocks into {links}; delete that folder to undo it.")
