@@ -1,6 +1,7 @@
 """Each fault is staged for real, and the fix that the doctor prints is tried."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -58,15 +59,21 @@ def test_blocks_of_another_copy_are_a_fault(tmp_path, monkeypatch):
     assert finding.fix and str(tmp_path / "old") in finding.seen
 
 
-def test_the_wrong_python_is_told_the_right_one(tmp_path, monkeypatch):
+def test_the_wrong_python_is_told_the_right_one_though_it_lacks_numpy(tmp_path, monkeypatch):
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "bare"], check=True)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    monkeypatch.delenv("PYTHONPATH", raising=False)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "alone"))
+    (tmp_path / "alone").mkdir()
+    (tmp_path / "alone/gridless").symlink_to(diagnosis.HOME / "gridless")
     monkeypatch.setattr(sys, "executable", str(tmp_path / "bare/bin/python"))
-    finding = diagnosis.gnuradio()
-    assert finding.subject == "Python" and "--system-site-packages" in finding.fix
-    named = finding.fix.split(": ")[1].split()[0]
+    done = doctor()
+    assert (done.returncode, done.stderr) == (1, "") and "missing: numpy" in done.stdout
+    named = re.search(r"(\S+) -m venv --system-site-packages", done.stdout)[1]
     subprocess.run([named, "-c", "import gnuradio.gr"], check=True)
+
+    command = [sys.executable, "-m", "gridless", "estimate", "capture"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 2 and "'numpy'; gr_gridless doctor" in done.stderr
 
 
 def test_a_numpy_that_gnuradio_cannot_load_is_named(tmp_path, monkeypatch):

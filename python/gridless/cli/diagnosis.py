@@ -15,6 +15,7 @@ IS_CHECKOUT = (HOME.parent / "run").is_file() and (HOME.parent / "grc").is_dir()
 PYTHON = shlex.quote(sys.executable)
 
 _PACKAGES = {
+    "numpy": "numpy",
     "scipy": "scipy",
     "matplotlib": "matplotlib",
     "yaml": "PyYAML",
@@ -35,9 +36,10 @@ answer = sys.modules["gridless"].__file__"""
 def findings() -> Iterator[Finding]:
     """Run every check that the ones before it leave a point in."""
     yield packages()
-    yield core()
-    if find_spec("threadpoolctl"):
-        yield blas()
+    if find_spec("numpy"):
+        yield core()
+        if find_spec("threadpoolctl"):
+            yield blas()
     yield (radio := gnuradio())
     if not radio.fix:
         yield (module := module_path())
@@ -102,7 +104,7 @@ def gnuradio() -> Finding:
     # -s and -E leave out the user's own packages, which is where a stray NumPy lives.
     others = ((python, ask(python, _ASK_GNURADIO, "-sE")[0]) for python in pythons())
     python, working = next(((python, found) for python, found in others if found), ("", None))
-    if "numpy" in error.lower():
+    if "numpy" in error.lower() and find_spec("numpy"):
         import numpy as np
 
         wanted = f"numpy=={working[1]}" if working else "numpy<2"
@@ -138,9 +140,10 @@ def grc_python() -> Iterator[Finding]:
         return
     with open(companion, errors="replace") as script:
         python = shutil.which(script.readline().removeprefix("#!").split()[-1])
-    if python and not ask(python, _ASK_BLOCKS)[0]:
+    found, error = ask(python, _ASK_BLOCKS) if python else (True, "")
+    if not found:
         start = f"{HOME.parent}/run grc" if IS_CHECKOUT else f"{PYTHON} {companion}"
-        seen = f"gnuradio-companion by itself runs in {python}, which lacks the module"
+        seen = f"gnuradio-companion by itself runs in {python}, which says: {last_line(error)}"
         yield Finding("GRC", seen, f"start it with: {start}", advice=True)
 
 

@@ -38,12 +38,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if words[:1] == [name]:
-            module = import_module(f"gridless.cli.{name}")
+            try:
+                module = import_module(f"gridless.cli.{name}")
+            except ImportError as error:
+                fix = "gr_gridless doctor prints the fix"
+                parser.exit(2, f"gr_gridless {name}: error: {error}; {fix}\n")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     arguments = parser.parse_args(words)
-
-    from gridless.checks import InputError
 
     def say(message: object, *_: Any, kind: str = "warning", **__: Any) -> None:
         print(f"gr_gridless {arguments.command}: {kind}: {message}", file=sys.stderr)
@@ -55,7 +57,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as head, has all it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
-    except (InputError, OSError) as error:
+    except (ValueError, OSError) as error:
+        from gridless.checks import InputError  # late, as the doctor must run without NumPy
+
+        if not isinstance(error, InputError | OSError):
+            raise
         say(error, kind="error")
         return 2
     except MemoryError:
