@@ -12,7 +12,7 @@ from gridless.model.harmonics import harmonics
 MIN_ANGLES = 8
 MAX_ROWS = 20_000
 _MAX_ORDER = 400
-_WORST_FIT = 0.5
+_CLOSE_FIT, _WORST_FIT = 0.1, 0.5
 _MAX_REPHASED_ROWS = 1500  # so many rows lie close enough to be aligned one to the next
 _NOISE_RATIOS = np.logspace(-11, 1, 37)
 _COST = attrgetter("cost")
@@ -51,8 +51,11 @@ def fit_response(azimuth: np.ndarray, responses: np.ndarray) -> tuple[np.ndarray
     order = np.roll(order, -1 - int(gaps.argmax()))
     angles, rows = np.unwrap(azimuth[order]), responses[order] / np.abs(responses).max()
 
-    # The table's own phases are the best, if they are good at all.
-    series = min((_Series.best(angles, r) for r in (rows, _transported(angles, rows))), key=_COST)
+    aligned = _Series.best(angles, _transported(angles, rows))
+    # The table's own phases are the best, if they are good at all. Once the aligned rows fit
+    # closely, a much longer series is not worth looking for.
+    highest = aligned.reach if aligned.error() < _CLOSE_FIT else _MAX_ORDER
+    series = min(_Series.best(angles, rows, highest), aligned, key=_COST)
     for _ in range(3 if len(rows) <= _MAX_REPHASED_ROWS else 0):
         series = _Series.best(angles, series.rephased())
     error = series.error()
@@ -80,6 +83,7 @@ class _Series:
     """
 
     def __init__(self, angles: np.ndarray, rows: np.ndarray, order: int) -> None:
+        self.reach = 1.5 * order + 3  # how far to look for a likelier order
         highest = order + int(np.ceil(5.5 * np.cbrt(order)))
         beyond = np.maximum(np.abs(np.arange(-highest, highest + 1)) - order, 0)
         prior = np.exp(-0.9 * beyond**1.5 / np.sqrt(order))
@@ -95,14 +99,14 @@ class _Series:
         self._kept = self._singular**2 / (self._singular**2 + self._noise)
 
     @classmethod
-    def best(cls, angles: np.ndarray, rows: np.ndarray) -> _Series:
+    def best(cls, angles: np.ndarray, rows: np.ndarray, highest: float = _MAX_ORDER) -> _Series:
         """Return the fit of the likeliest order."""
-        best, order, best_order = cls(angles, rows, 1), 2, 1
+        best, order = cls(angles, rows, 1), 2
         # Short of the true order the cost may be flat, so only a good fit ends the search.
-        while order <= _MAX_ORDER and (order < 1.5 * best_order + 3 or best.error() > _WORST_FIT):
-            series = cls(angles, rows, order)
-            if series.cost < best.cost:
-                best, best_order = series, order
+        while order <= min(highest, _MAX_ORDER) and (
+            order < best.reach or best.error() > _WORST_FIT
+        ):
+            best = min(best, cls(angles, rows, order), key=_COST)
             order += 1 + order // 8
         return best
 
