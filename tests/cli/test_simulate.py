@@ -54,3 +54,10 @@ def test_a_recording_is_replaced_only_when_asked(tmp_path):
 def test_bad_options_write_nothing(tmp_path, options):
     assert run("simulate", tmp_path / "a", *options.split()).status == 2
     assert not list(tmp_path.iterdir())
+
+
+def test_the_recorded_window_holds_whole_blocks(tmp_path):
+    run("simulate", tmp_path / "a", "--azimuth", 70, "--block-length", 8, "--windows", 3)
+    outcome = run("estimate", tmp_path / "a", "--json")
+    assert [line["snapshots"] for line in outcome.lines] == [24, 24, 12]
+    assert outcome.azimuths == pytest.approx([70] * 3, abs=0.5)

@@ -1,6 +1,7 @@
 """Writing a SigMF recording that is readable at every moment."""
 
 import json
+import math
 import os
 import time
 from collections.abc import Sequence
@@ -33,7 +34,10 @@ def sigmf_names(path: FileName) -> tuple[str, str]:
 
 
 class Description:
-    """A recording's metadata, growing by a segment at a time."""
+    """A recording's metadata, growing by a segment at a time.
+
+    The window is rounded up to whole blocks, as no other can be replayed.
+    """
 
     def __init__(
         self, array: AnyArray, channels: int, snapshots: int = 0, block_length: int = 1
@@ -46,7 +50,7 @@ class Description:
             "core:recorder": f"gr-gridless {__version__}",
             "spatial:num_elements": array.size,
             "spatial:channel_index": 0,
-            "gridless:snapshots": snapshots or None,
+            "gridless:snapshots": math.ceil(snapshots / block_length) * block_length or None,
             "gridless:block_length": block_length,
         }
         if not isinstance(array, Array):
