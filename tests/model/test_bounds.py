@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gridless import Array, Combiner, cramer_rao_bound
+from gridless import Array, Combiner, InputError, cramer_rao_bound
 from lab import FREQUENCY, WAVELENGTH, gaussian, plane_waves
 
 
@@ -58,3 +58,8 @@ def test_bound_is_infinite_where_the_data_says_nothing():
     assert np.isinf(along) and across < 1
     too_few = cramer_rao_bound(line, Combiner.phase_shifters(2, 8), [40, 80], gains, 0.1)
     assert np.isinf(too_few.azimuth_std_deg).all()
+
+
+def test_gains_of_no_snapshots_are_refused():
+    with pytest.raises(InputError, match="gains"):
+        cramer_rao_bound(Array.line(8, FREQUENCY), None, [40], np.ones((0, 1)), 0.1)

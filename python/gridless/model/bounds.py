@@ -37,13 +37,13 @@ def cramer_rao_bound(
     Elevations are unknowns too when given. ``position`` places the first snapshot in the
     combiner's schedule.
     """
-    combiner = combiner or Combiner.identity(array.size)
+    combiner = Combiner.identity(array.size) if combiner is None else combiner
     check_fit(combiner, array.size)
     steering = array.steering(azimuth_deg, 0.0 if elevation_deg is None else elevation_deg)
     slopes = array.steering_slopes(azimuth_deg, 0.0 if elevation_deg is None else elevation_deg)
     axes, paths = (1 if elevation_deg is None else 2), steering.shape[1]
     draws = finite_array("gains", gains, complex)
-    if draws.ndim != 2 or draws.shape[1] != paths:
+    if draws.ndim != 2 or not len(draws) or draws.shape[1] != paths:
         raise InputError(f"gains must be (snapshots, {paths}), not of shape {draws.shape}")
 
     indices, settled = (
