@@ -7,6 +7,8 @@ import pytest
 
 from capture_files import (
     FREQUENCY,
+    POSITIONS,
+    WAVELENGTH,
     array_options,
     gaussian,
     points,
@@ -144,6 +146,49 @@ def test_a_transmitter_array_adds_departures(scene):
     for found in (line["paths"][0] for line in lines):
         assert [found["azimuth_deg"], found["departure_deg"]] == pytest.approx([230, 75], abs=0.5)
     np.testing.assert_allclose(np.load("h.npy"), clean, atol=0.03)
+
+
+def sweeps(frequency=FREQUENCY):
+    """Two sweeps of eight beams that step round a circle, so a shift looks like another path."""
+    precoder = np.column_stack([response(45 * n) for n in range(8)])
+    np.save("f.npy", precoder)
+    arrival, departure = (response(angle, frequency=frequency) for angle in (230, 75))
+    clean = np.tile(np.outer(departure.conj() @ precoder, arrival), (2, 1))
+    return (clean + 0.01 * gaussian((16, 6))).astype(np.complex64)
+
+
+def test_no_departure_is_given_once_the_precoders_place_is_lost(scene, tmp_path):
+    captures = [
+        {"core_datetime": "2026-01-01T00:00:05.000000Z"},
+        {"core_sample_start": 8, "core_datetime": "2026-01-01T00:00:00.000000Z"},
+    ]
+    meta = write_sigmf(tmp_path / "g", sweeps()[np.r_[0:8, 1:9]], captures, core_sample_rate=1e6)
+    words = ["--array", "array.csv", "--tx-array", "array.csv", "--precoder", "f.npy", "--json"]
+    outcome = run("estimate", meta, *words, "--csi", "h.npy")
+    before, after = outcome.lines
+    assert before["paths"][0]["departure_deg"] == pytest.approx(75, abs=0.5)
+    assert (after["offset"], after["status"], after["paths"]) == (8, "schedule_lost", [])
+    assert np.load("h.npy").any(axis=1).tolist() == [True] * 8 + [False] * 8
+    assert "gap's length" in outcome.err
+
+
+def test_a_retune_does_not_move_a_transmitter_given_in_wavelengths(scene, tmp_path):
+    np.savetxt("tx.csv", POSITIONS / WAVELENGTH, delimiter=",", header="x (wl),y (wl)")
+    captures = [{}, {"core_sample_start": 16, "core_frequency": 1.8e9}]
+    meta = write_sigmf(tmp_path / "r", np.vstack([sweeps(), sweeps(1.8e9)]), captures)
+    words = ["--array", "array.csv", "--tx-array", "tx.csv", "--precoder", "f.npy", "--json"]
+    lines = run("estimate", meta, *words).lines
+    assert [line["status"] for line in lines] == ["ok"] * 4
+    found = [[path["departure_deg"] for path in line["paths"]] for line in lines]
+    np.testing.assert_allclose(found, [[75]] * 4, atol=0.5)
+
+
+def test_a_level_that_cannot_be_applied_is_said(scene):
+    samples = wave(230, 50)
+    np.save("a.npy", samples.T @ samples.conj() / 50)
+    outcome = run(*scene, "--covariance", "--snapshots", 50, "--squelch", 0, "--json")
+    assert outcome.azimuths == pytest.approx([230], abs=0.5)
+    assert "--squelch does not apply" in outcome.err
 
 
 def test_no_window_spans_a_retune_and_the_wavelength_follows(tmp_path):

@@ -119,6 +119,9 @@ def _method(arguments: argparse.Namespace) -> Method:
         return _with_transmitter(arguments, method)
     if arguments.covariance and (arguments.csi or (arguments.block_length or 1) > 1):
         raise InputError("--csi and --block-length need snapshots, which a covariance has lost")
+    for flag, level in ("--squelch", arguments.squelch), ("--full-scale", arguments.full_scale):
+        if arguments.covariance and level is not None:
+            warnings.warn(f"{flag} does not apply to a covariance, and is ignored", stacklevel=2)
     if arguments.covariance and arguments.snapshots is None:
         warnings.warn(
             f"taking the covariance to average {_ASSUMED_SNAPSHOTS} snapshots; give --snapshots, "

@@ -131,7 +131,8 @@ class Replay:
         """Yield a window's channel at the antennas in pieces, each (snapshots, N)."""
         estimate, _, _, segment, stage = result
         if self.method.transmitter is not None:
-            yield stage.estimator.csi(estimate)
+            if estimate.paths:
+                yield stage.estimator.csi(estimate)
             return
         solver = PathGains(stage.array, stage.combiner, estimate, self.block_length)
         position = segment.position + estimate.offset - segment.start
@@ -188,8 +189,10 @@ class Replay:
         length = stage.estimator.snapshots
         for first in range(-segment.position % length, segment.count, length):
             count = min(length, segment.count - first)
-            samples = _read(self.capture, segment, stage, segment.start + first, count)
-            estimate = stage.estimator.estimate(samples, segment.position + first)
+            estimate = Estimate(0, count, "schedule_lost")
+            if segment.aligned:
+                samples = _read(self.capture, segment, stage, segment.start + first, count)
+                estimate = stage.estimator.estimate(samples, segment.position + first)
             yield replace(estimate, offset=segment.start + first)
             progress(count)
 
@@ -217,7 +220,7 @@ class Replay:
             from gridless.estimation.mimo import MimoEstimator
 
             sender, precoder = self.method.transmitter
-            tx_array = sender.at(array.frequency_hz)
+            tx_array = self.setup.on_carrier(sender, self.capture, segment)
             estimator: Any = MimoEstimator(
                 array, tx_array, precoder, combiner, **self.method.options
             )
@@ -240,8 +243,9 @@ class Replay:
         if retuned and (self.setup.frequency_hz or isinstance(stage.array, MeasuredArray)):
             fixed = "--frequency" if self.setup.frequency_hz else "a response table"
             doubts.append(f"it is retuned, but {fixed} holds one carrier for all of it")
-        if (segment.rough or not segment.aligned) and not stage.combiner.fixed:
-            doubts.append("a gap's length is not known to the sample, nor so the combiner's place")
+        scheduled = not stage.combiner.fixed or self.method.transmitter is not None
+        if (segment.rough or not segment.aligned) and scheduled:
+            doubts.append("a gap's length is not known to the sample, nor so the schedule's place")
         for doubt in filter(None, doubts):
             warnings.warn(f"{self.capture.name}: {doubt}", stacklevel=2)
 

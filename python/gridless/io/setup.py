@@ -45,6 +45,10 @@ class Setup:
                 raise InputError(f"{capture.name} holds no array geometry; give --array")
             positions = np.array(segment.geometry or ())
             described = ArrayFile(capture.name, positions, responses=capture.responses)
+        return self.on_carrier(described, capture, segment)
+
+    def on_carrier(self, described: ArrayFile, capture: Capture, segment: Segment) -> AnyArray:
+        """Return either end's array on a segment's carrier."""
         carrier = self.carrier_of(segment)
         if described.in_wavelengths:  # a retune does not move the antennas
             first = described.at(self.carrier_of(capture.segments[0]) or carrier)
