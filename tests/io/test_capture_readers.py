@@ -1,3 +1,4 @@
+import hashlib
 import json
 import pickle
 import tarfile
@@ -45,6 +46,17 @@ def test_each_sigmf_datatype_reads_as_the_sigmf_library_reads_it(tmp_path, datat
 def test_either_file_of_the_pair_names_the_recording(tmp_path, names):
     write_sigmf(tmp_path / "a", X)
     np.testing.assert_array_equal(everything(opened(*(tmp_path / name for name in names))), X)
+
+
+def test_samples_that_differ_from_their_checksum_are_read_with_a_warning(tmp_path, recwarn):
+    meta = write_sigmf(tmp_path / "a", X, core_sha512=hashlib.sha512(X.tobytes()).hexdigest())
+    sigmf.fromfile(str(meta)).archive(str(tmp_path / "b.sigmf"))
+    for name in (meta, tmp_path / "b.sigmf"):
+        np.testing.assert_array_equal(everything(opened(name)), X)
+    assert not [found for found in recwarn if "sha512" in str(found.message)]
+    X[::-1].tofile(tmp_path / "a.sigmf-data")
+    with pytest.warns(UserWarning, match="core:sha512"):
+        np.testing.assert_array_equal(everything(opened(meta)), X[::-1])
 
 
 @pytest.mark.parametrize("suffix", [".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip"])

@@ -1,9 +1,11 @@
 """Finding the recordings that a SigMF name stands for: a pair, a collection or an archive."""
 
+import hashlib
 import json
 import os
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import PurePosixPath
 from typing import Any
@@ -16,6 +18,7 @@ from gridless.io.source import Source, members
 from gridless.io.text import MAX_TEXT_BYTES, decode
 
 Finder = Callable[[str], Source | None]
+_MAX_HASHED_BYTES = 2**25  # a longer recording would be slow to open
 
 
 def open_sigmf(path: str) -> list[Capture]:
@@ -53,7 +56,21 @@ def _recording(name: str, shown: str, find: Finder) -> Capture:
         data = find(wanted)
         if data is None:
             raise InputError(f"its samples are missing: there is no {wanted}")
+        _check_hash(shown, metadata["global"].get("core:sha512"), data)
         return recording(shown, (meta.name, data.name), metadata, data)
+
+
+def _check_hash(name: str, expected: Any, data: Source) -> None:
+    if not expected or data.size > _MAX_HASHED_BYTES:
+        return
+    with closing(data):
+        found = hashlib.sha512(data.read(0, data.size).data).hexdigest()
+    if found != str(expected).lower():
+        warnings.warn(
+            f"{name}: the samples do not match core:sha512, so they were changed or damaged "
+            f"since it was written",
+            stacklevel=2,
+        )
 
 
 def _collection(name: str, shown: str, find: Finder) -> Capture:
