@@ -103,7 +103,7 @@ asserts:
 - ${ combiner is None or combiner.antennas == array.size }
 - ${ paths == 'auto' or paths >= 1 }
 - ${ sector_deg is None or len(sector_deg) == 2 }
-- ${ 0 < false_alarm < 1 }
+- ${ 0 < false_alarm <= 0.5 }
 
 templates:
     imports: from gnuradio import gridless

@@ -195,7 +195,7 @@ asserts:
 - ${ averaging != 'sliding' or hop is None or snapshots % hop == 0 }
 - ${ paths == 'auto' or paths >= 1 }
 - ${ sector_deg is None or len(sector_deg) == 2 }
-- ${ 0 < false_alarm < 1 }
+- ${ 0 < false_alarm <= 0.5 }
 - ${ max_paths >= 1 }
 - ${ matched_frames == 0 or (matched_frames > 0 and emulate and combiner is not None) }
 

@@ -159,7 +159,8 @@ def test_ports_follow_the_parameters(place, name, values):
         ("receiver", {"block_length": 3}),
         ("receiver", {"matched_frames": 2}),
         ("angle_estimator", {"combiner": "gridless.Combiner.identity(9)"}),
-        ("angle_estimator", {"false_alarm": 2}),
+        ("angle_estimator", {"false_alarm": 0.7}),
+        ("receiver", {"false_alarm": 0.7}),
         ("array_channel", {"power": "[1, 2, 3]"}),
     ],
 )
