@@ -10,14 +10,22 @@ constexpr int kTileRows = 6;
 // Snapshots are sorted by matrix a stretch at a time, short enough to stay in the cache.
 constexpr Index kStretch = 96 * kTileRows, kLongestStretch = 8 * kStretch;
 
-// Multiplies a tile's snapshots by one panel, and writes `width` floats from `column` on.
+// Multiplies a tile's snapshots by one panel, and writes `width` floats from `column` on. `in` and
+// `out` go on with the next tile's, which are fetched meanwhile: another core has just made them.
 template <int kRegisters>
 void mix_tile(const Lanes* panel, Index depth, const float* const* in, float* const* out,
               Index column, Index width) {
   Lanes sums[kTileRows][kRegisters] = {};
-  for (Index k = 0; k < depth; ++k, panel += kRegisters) {
-    GRIDLESS_UNROLL for (int r = 0; r < kTileRows; ++r) {
-      GRIDLESS_UNROLL for (int v = 0; v < kRegisters; ++v) sums[r][v] += panel[v] * in[r][k];
+  for (int r = 0; r < kTileRows; ++r) __builtin_prefetch(out[kTileRows + r] + column, 1);
+  for (Index line = 0; line < depth; line += kCacheLine) {
+    GRIDLESS_UNROLL for (int r = 0; r < kTileRows; ++r)
+        __builtin_prefetch(in[kTileRows + r] + line);
+    for (Index k = line, end = std::min(depth, line + kCacheLine); k < end; ++k) {
+      GRIDLESS_UNROLL for (int r = 0; r < kTileRows; ++r) {
+        GRIDLESS_UNROLL for (int v = 0; v < kRegisters; ++v) {
+          sums[r][v] += panel[k * kRegisters + v] * in[r][k];
+        }
+      }
     }
   }
   GRIDLESS_UNROLL for (int r = 0; r < kTileRows; ++r) {
@@ -80,9 +88,9 @@ void Mixer::multiply(Index matrix, const Sample* in, const std::vector<Index>& r
                      Sample* out) const {
   const Index depth = 2 * inputs_, last = static_cast<Index>(rows.size()) - 1;
   for (Index first = 0; first <= last; first += kTileRows) {
-    const float* sources[kTileRows];
-    float* targets[kTileRows];
-    for (int r = 0; r < kTileRows; ++r) {  // a short tile repeats its last snapshot
+    const float* sources[2 * kTileRows];
+    float* targets[2 * kTileRows];
+    for (int r = 0; r < 2 * kTileRows; ++r) {  // a short tile repeats its last snapshot
       const Index row = rows[std::min(first + r, last)];
       sources[r] = reinterpret_cast<const float*>(in + row * inputs_);
       targets[r] = reinterpret_cast<float*>(out + row * outputs_);

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.radio import Listener, Radio
 from benchmarks.rates import Rate, bare_rate, cpu_text, flow_rate
 from benchmarks.speed.row import Row
-from gridless.blocks.messages import estimate_message
+from gridless.blocks.messages import estimate_message, read_estimate
 from gridless.blocks.pmts import symbol
 from gridless.model import reference
 
@@ -94,12 +94,13 @@ def gain_rate(scene: Scene) -> Rate:
 def receiver_rate(scene: Scene) -> tuple[Rate, int]:
     """Return the rate with gains out, and how many windows went missing."""
     top, source = gr.top_block(), scene.source("antennas", scene.antennas)
-    receiver, ends = gridless.receiver(scene.array, scene.fixed, WINDOW, outputs="gains"), []
+    receiver = gridless.receiver(scene.array, scene.fixed, WINDOW, outputs="gains")
+    store = blocks.message_debug()
     top.connect(source, receiver, blocks.null_sink(32))
-    listener = Listener(lambda estimate, _: ends.append(estimate.offset + estimate.snapshots))
-    top.msg_connect(receiver, "angles", listener, "angles")
+    top.msg_connect(receiver, "angles", store, "store")
     rate = flow_rate(top, source)
-    return rate, max(ends, default=0) // WINDOW - len(ends)
+    offsets = [read_estimate(store.get_message(n))[0].offset for n in range(store.num_messages())]
+    return rate, max(offsets, default=-WINDOW) // WINDOW + 1 - len(offsets)
 
 
 def streams_rate(scene: Scene, window: int | None) -> Rate:

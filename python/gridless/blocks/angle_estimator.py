@@ -5,9 +5,9 @@ from typing import Any
 from gridless.blocks import process
 from gridless.blocks.arguments import checked_array, checked_combiner
 from gridless.blocks.block import Block
-from gridless.blocks.messages import estimate_message, matrix_entries, spectrum_message
+from gridless.blocks.messages import Answer, estimate_message, matrix_entries, spectrum_message
 from gridless.blocks.tags import time_pmt
-from gridless.blocks.window_message import read_window
+from gridless.blocks.window_message import Sent, read_window
 from gridless.checks import InputError
 from gridless.estimation.estimate import Estimate
 from gridless.estimation.follower import Follower
@@ -99,7 +99,7 @@ class angle_estimator(Block):
 
     def _on_window(self, message: Any) -> None:
         try:
-            cut, live = read_window(message, self._combiner)
+            cut, live = self._meaning(message, Sent) or read_window(message, self._combiner)
             if live and self.backlog("window") >= _LIVE_BACKLOG:
                 while (newer := self.take("window")) is not None:
                     message = newer
@@ -127,7 +127,7 @@ class angle_estimator(Block):
             "rx_time": cut.time and time_pmt(cut.time),
             "dropped_snapshots": self._dropped or None,
         }
-        self.publish("angles", estimate_message(estimate, notes))
+        self.publish("angles", estimate_message(estimate, notes), Answer(estimate, notes))
         array, stamp = follower.estimator.array, {"offset": window.offset}
         if self.wanted("weights"):
             fits = estimate.paths and not (cut.matched and estimate.status == "poor_fit")

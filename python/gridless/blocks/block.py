@@ -20,10 +20,11 @@ from gridless.checks import InputError
 
 DONE = -1  # what ``work`` returns to end the stream
 
-_BUFFER_BYTES = 2**23
+_BUFFER_BYTES = 2**24
 _BUFFER_ITEMS = (64, 2**17)
 _WARNING_INTERVAL_S = 5.0
 _IDLE_S = 0.02
+_MOST_MEANINGS = 32
 
 _log = logging.getLogger("gridless")
 _address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
@@ -52,6 +53,7 @@ class Block(gr.basic_block):
         self._feeds: list[str] = []
         self._publishers_done = 0
         self._warned: dict[str, float] = {}
+        self._meanings: dict[int, tuple[Any, Any]] = {}
         self._news = threading.Event()
         # Subscribers are known by alias, and the default one passes to a new block once freed.
         self.set_block_alias(f"gridless_{name}_{self.unique_id()}")
@@ -111,11 +113,23 @@ class Block(gr.basic_block):
         """Return whether a message output is connected."""
         return not pmt.is_null(self.gateway.message_subscribers(symbol(port)))
 
-    def publish(self, port: str, message: Any) -> None:
-        """Send a PMT, or a Python value as one."""
-        self.gateway.message_port_pub(symbol(port), to_pmt(message))
-        for block, _ in self.listeners(port):
+    def publish(self, port: str, message: Any, meaning: Any = None) -> None:
+        """Send a PMT, or a Python value as one.
+
+        Blocks of this module are also handed its ``meaning``, which spares them reading it.
+        """
+        message, listeners = to_pmt(message), self.listeners(port)
+        for block, _ in listeners:
+            if meaning is not None and len(block._meanings) < _MOST_MEANINGS:
+                block._meanings[id(message)] = message, meaning
+        self.gateway.message_port_pub(symbol(port), message)
+        for block, _ in listeners:
             block.wake()
+
+    def _meaning(self, message: Any, kind: type) -> Any:
+        """Return what the message in hand was made from, if that is known and of this kind."""
+        _, meaning = self._meanings.get(id(message), (None, None))
+        return meaning if isinstance(meaning, kind) else None
 
     def listeners(self, port: str) -> list[tuple[Block, str]]:
         """Return the blocks of this module that a message output feeds, each with its port."""
@@ -131,7 +145,9 @@ class Block(gr.basic_block):
 
     def take(self, port: str) -> Any:
         """Remove the oldest message waiting at an input and return it, or None."""
-        return self.gateway.delete_head_nowait(symbol(port))
+        message = self.gateway.delete_head_nowait(symbol(port))
+        self._meanings.pop(id(message), None)
+        return message
 
     def idle(self) -> int:
         """Wait briefly for ``wake``, and return 0 for ``work`` to hand to the scheduler."""
@@ -222,6 +238,7 @@ class Block(gr.basic_block):
             self.warn(f"{error}; a message on {port} is ignored")
         except Exception as error:
             self.warn(f"a message on {port} is ignored after {error!r}")
+        self._meanings.pop(id(message), None)
 
     def _attempt(self, action: Callable[[], None]) -> None:
         try:

@@ -12,7 +12,7 @@ from gridless.blocks import process, tags
 from gridless.blocks.arguments import checked_combiner
 from gridless.blocks.block import Block, buffer_items
 from gridless.blocks.ports import gather, io_signature, signature
-from gridless.blocks.window_message import window_message
+from gridless.blocks.window_message import Sent, window_message
 from gridless.checks import finite_number
 from gridless.estimation.averaging import Averaging
 from gridless.estimation.stream import Cut, StreamCutter
@@ -174,4 +174,4 @@ class _Reader(Block):
             if self._live:
                 for block, port in self._queues():
                     block.take(port)
-            self.outlet.publish("window", window_message(cut, self._live))
+            self.outlet.publish("window", window_message(cut, self._live), Sent(cut, self._live))

@@ -7,7 +7,7 @@ import hashlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, fields
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -22,6 +22,13 @@ _PATH_KEYS = {field.name for field in fields(Path)}
 _REMEMBERED_COMBINERS = 16
 _combiner_pmts: WeakKeyDictionary[Combiner, Any] = WeakKeyDictionary()
 _combiners: dict[int, Combiner] = {}
+
+
+class Answer(NamedTuple):
+    """What an angles message says: the estimate, and its other keys."""
+
+    estimate: Estimate
+    notes: dict[str, Any]
 
 
 @contextmanager
@@ -41,7 +48,7 @@ def estimate_message(estimate: Estimate, notes: Mapping[str, Any] | None = None)
     return to_pmt({**estimate.to_dict(), "outside": outside, **(notes or {})})
 
 
-def read_estimate(message: Any) -> tuple[Estimate, dict[str, Any]]:
+def read_estimate(message: Any) -> Answer:
     """Return a message's estimate, and its other keys as Python values."""
     with reading("estimate message"):
         record = {key: from_pmt(value) for key, value in entries(message).items()}
@@ -56,7 +63,7 @@ def read_estimate(message: Any) -> tuple[Estimate, dict[str, Any]]:
             carrier_offset_rad=float(record.pop("carrier_offset_rad", 0.0)),
             outside=_paths(record.pop("outside", ())),
         )
-    return estimate, record
+    return Answer(estimate, record)
 
 
 def truth_message(

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from gridless.blocks import tags
 from gridless.blocks.arguments import checked_array, checked_combiner
 from gridless.blocks.block import Block, buffer_items
-from gridless.blocks.messages import read_estimate
+from gridless.blocks.messages import Answer, read_estimate
 from gridless.blocks.pmts import symbol, to_pmt
 from gridless.blocks.ports import gather, signature
 from gridless.checks import InputError, one_of, whole_number
@@ -101,14 +101,15 @@ class path_gain(Block):
         may need the space to finish its window.
         """
         count, now = self._stream.rounded(min(available, room)), time.monotonic()
-        if patient and available < self._buffer // 2 and now - self._read_at < _LEAVE_S:
+        cramped = available >= self._buffer // 2 and not self._stream.spans_a_window(available)
+        if patient and not cramped and now - self._read_at < _LEAVE_S:
             count = min(available, room, self._stream.answered())
         if count:
             self._read_at = now
         return count
 
     def _on_angles(self, message: Any) -> None:
-        estimate, notes = read_estimate(message)
+        estimate, notes = self._meaning(message, Answer) or read_estimate(message)
         if estimate.snapshots and not (self._live and estimate.status == "squelched"):
             self._stream.learn(estimate, notes.get("frequency_hz"), only_newest=self._live)
             self._stuck = False

@@ -9,10 +9,12 @@ import pmt
 
 from gridless.checks import InputError
 
-# A serialised uniform vector is this header, then big-endian values. Arrays cross as such
-# bytes, which is many times faster than as lists.
-_HEADER = struct.Struct(">BBIBx")
-_UNIFORM_VECTOR, _F64, _C64 = 0x0A, 0x09, 0x0B
+# Values cross in PMT's serial form, which takes one call however many there are. It is a type's
+# code, then big-endian values.
+_TRUE, _FALSE, _NIL, _ENTRY = b"\x00", b"\x01", b"\x06", b"\x09\x07"
+_SYMBOL, _INT32, _DOUBLE, _VECTOR, _UNIFORM_VECTOR, _INT64 = 0x02, 0x03, 0x04, 0x08, 0x0A, 0x0D
+_F64, _C64 = 0x09, 0x0B
+_HEADER = struct.Struct(">BBIBx")  # of a uniform vector
 
 _REAL, _BOOLEAN, _INTEGER = (float, np.floating), (bool, np.bool_), (int, np.integer)
 _SEQUENCE = (list, tuple)
@@ -26,32 +28,42 @@ def to_pmt(value: Any) -> Any:
     Arrays become flat vectors of doubles. Strings become symbols, which GNU Radio never frees:
     send none that is new in each message.
     """
-    if isinstance(value, _REAL):
-        return pmt.from_double(value)
-    if isinstance(value, _BOOLEAN):
-        return pmt.from_bool(bool(value))
-    if isinstance(value, _INTEGER):
-        return pmt.from_long(value)
-    if isinstance(value, str):
-        return symbol(value)
     if isinstance(value, pmt.pmt_base):
         return value
+    if not isinstance(value, dict):
+        return pmt.deserialize_str(_serial(value))
+    ready = {key: item for key, item in value.items() if isinstance(item, pmt.pmt_base)}
+    result = pmt.deserialize_str(_serial(value | dict.fromkeys(ready)))
+    for key, item in ready.items():
+        result = pmt.dict_add(result, symbol(key), item)
+    return result
+
+
+def _serial(value: Any) -> bytes:
+    if isinstance(value, _REAL):
+        return struct.pack(">Bd", _DOUBLE, value)
+    if isinstance(value, _BOOLEAN):
+        return _TRUE if value else _FALSE
+    if isinstance(value, _INTEGER):
+        short = -(2**31) <= value < 2**31
+        return struct.pack(">Bi", _INT32, value) if short else struct.pack(">Bq", _INT64, value)
+    if isinstance(value, dict):
+        listed = [_ENTRY + _name(k) + _serial(v) for k, v in value.items() if v is not None]
+        return b"".join(listed) + _NIL
+    if isinstance(value, _SEQUENCE):
+        return struct.pack(">BI", _VECTOR, len(value)) + b"".join(map(_serial, value))
+    if isinstance(value, str):
+        return _name(value)
     if isinstance(value, np.ndarray):
         kind, dtype = (_C64, ">c16") if value.dtype.kind == "c" else (_F64, ">f8")
-        header = _HEADER.pack(_UNIFORM_VECTOR, kind, value.size, 1)
-        return pmt.deserialize_str(header + value.astype(dtype).tobytes())
-    if isinstance(value, dict):
-        result = pmt.make_dict()
-        for key, item in reversed(value.items()):
-            if item is not None:
-                result = pmt.dict_add(result, symbol(key), to_pmt(item))
-        return result
-    if isinstance(value, _SEQUENCE):
-        result = pmt.make_vector(len(value), pmt.PMT_NIL)
-        for index, item in enumerate(value):
-            pmt.vector_set(result, index, to_pmt(item))
-        return result
-    return pmt.to_pmt(value)
+        return _HEADER.pack(_UNIFORM_VECTOR, kind, value.size, 1) + value.astype(dtype).tobytes()
+    return pmt.serialize_str(value if isinstance(value, pmt.pmt_base) else pmt.to_pmt(value))
+
+
+@cache
+def _name(text: str) -> bytes:
+    encoded = text.encode()
+    return struct.pack(">BH", _SYMBOL, len(encoded)) + encoded
 
 
 def from_pmt(value: Any) -> Any:

@@ -1,6 +1,6 @@
 """The message from the Covariance Sink to the Angle Estimator."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import pmt
 
@@ -20,6 +20,13 @@ from gridless.estimation.window import Group, Window
 from gridless.model.combiner import Combiner
 
 _STATUSES = ("ok", "clipping", "squelched", "schedule_lost")
+
+
+class Sent(NamedTuple):
+    """What a window message says."""
+
+    cut: Cut
+    live: bool
 
 
 def window_message(cut: Cut, live: bool) -> Any:
@@ -44,7 +51,7 @@ def window_message(cut: Cut, live: bool) -> Any:
     )
 
 
-def read_window(message: Any, combiner: Combiner) -> tuple[Cut, bool]:
+def read_window(message: Any, combiner: Combiner) -> Sent:
     """Return a message's cut and whether it is live. ``combiner`` serves if it names none."""
     with reading("window message"):
         found = entries(message)
@@ -68,7 +75,7 @@ def read_window(message: Any, combiner: Combiner) -> tuple[Cut, bool]:
             int(rest.get("gaps", 0)),
             int(rest.get("lost_samples", 0)),
         )
-        return cut, bool(rest.get("live"))
+        return Sent(cut, bool(rest.get("live")))
 
 
 def _group_entries(group: Group) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """What the estimator returns for a window."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -66,11 +66,7 @@ class Estimate:
             "status": self.status,
             "noise_power": self.noise_power,
             "paths": [
-                {
-                    f.name: value
-                    for f in fields(path)
-                    if (value := getattr(path, f.name)) is not None
-                }
+                {name: value for name, value in vars(path).items() if value is not None}
                 for path in self.paths
             ],
         }

@@ -86,6 +86,11 @@ class GainStream:
         """Return how many snapshots, after those pushed, already have their estimate."""
         return max(self._known[-1].end - self._offset - self.held, 0)
 
+    def spans_a_window(self, count: int) -> bool:
+        """Return whether ``count`` more snapshots should be enough for the next estimate."""
+        last = self._known[-1]
+        return 0 < 2 * last.estimate.snapshots <= self._offset + self.held + count - last.end
+
     def rounded(self, count: int) -> int:
         """Return how many of ``count`` snapshots to push so that few need to be copied."""
         over = self._timeline.position(self._offset + self.held + count) % self._chunk
@@ -108,7 +113,9 @@ class GainStream:
             count = min(count, covered)
         elif patient:
             return None
-        if count > self.held and not (self.repeatable and covered > 0):
+        # Plain snapshots are solved one by one, so any cut gives them the same bits.
+        plain = self._block_length == 1 and self._timeline.schedule.combiner.fixed
+        if count > self.held and (plain or not (self.repeatable and covered > 0)):
             count = self.held - (position + self.held) % self._block_length
         if not 0 < count <= self.held:
             return None
