@@ -6,6 +6,7 @@ check_cxx_compiler_flag(-fcx-limited-range GRIDLESS_HAS_LIMITED_RANGE)
 
 set(core_sources
     atom_solver.cpp
+    beams.cpp
     bind_decoupled_anm.cpp
     bind_search.cpp
     bind_streams.cpp
@@ -27,6 +28,7 @@ set(core_sources
     observation.cpp
     path_finder.cpp
     path_gains.cpp
+    positive_solver.cpp
     restarts.cpp
     ridge_fit.cpp
     search.cpp

@@ -27,7 +27,8 @@ class Solver {
 
       // A peak beside an atom usually means that the atom has yet to move there. It gets an atom
       // of its own only once Newton's method has nothing left to gain.
-      const bool added = add(peaks, stationary ? 0 : 0.7 / dictionary_.reach(), excess);
+      const bool added = excess > settings_.tolerance / 4 &&
+                         add(peaks, stationary ? 0 : 0.7 / dictionary_.reach(), excess);
       if (stationary && !added) {
         if (negligible < 1e-15) break;
         negligible *= 1e-3;

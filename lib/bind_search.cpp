@@ -11,8 +11,8 @@ namespace {
 
 Instrument new_instrument(std::shared_ptr<Dictionary> dictionary,
                           std::shared_ptr<Dictionary> convex_dictionary, ConvexSolver solver,
-                          Matrix elements, std::vector<Matrix> whiteners, double response_energy,
-                          double extent, std::optional<Mirror> mirror,
+                          const Matrix& elements, std::vector<Matrix> whiteners,
+                          double response_energy, double extent, std::optional<Mirror> mirror,
                           std::optional<Sector> domain) {
   bool agree = static_cast<Index>(whiteners.size()) == dictionary->groups() &&
                elements.rows() == dictionary->rows();
@@ -23,7 +23,7 @@ Instrument new_instrument(std::shared_ptr<Dictionary> dictionary,
   return {dictionary,
           convex_dictionary,
           solver,
-          std::move(elements),
+          Beams(elements),
           std::move(whiteners),
           response_energy,
           extent,

@@ -28,22 +28,28 @@ void bind_kernels(py::module_& module) {
     subtract_outer(left.adjoint(), right.adjoint(), outers);
     PackedMatrix panels(left.rows(), left.cols());
     for (Index k = 0; k < left.cols(); ++k) panels.set_column(k, left.col(k));
-    panels.multiply(real, packed);
-    return std::make_tuple(inners, squares, outers, packed);
+    panels.multiply({real.data(), real.rows(), real.cols()}, packed);
+    RealVector energies = RealVector::Zero(right.cols());
+    Beams(right).add_energies(left, 0, energies);
+    return std::make_tuple(inners, squares, outers, packed, energies);
+  });
+  module.def("solve_positive", [](const RealMatrix& matrix, const RealVector& right) {
+    if (matrix.rows() != right.size() || matrix.cols() != right.size()) {
+      throw py::value_error("the operands' shapes disagree");
+    }
+    RealVector solution;
+    return PositiveSolver().solve(matrix, right, solution) ? std::optional(solution) : std::nullopt;
   });
 }
 
 void bind_dictionary(py::module_& module) {
   py::class_<Dictionary, std::shared_ptr<Dictionary>>(module, "Dictionary", py::module_local())
       .def(py::init<Matrix, const std::vector<Index>&, RealMatrix, Directions, double>())
-      .def("respond",
-           [](const Dictionary& self, const Directions& directions, bool derivatives) {
-             Matrix responses;
-             self.respond(directions, derivatives, responses);
-             return responses;
-           })
-      .def("grid_responses", &Dictionary::grid_responses,
-           py::return_value_policy::reference_internal);
+      .def("respond", [](const Dictionary& self, const Directions& directions, bool derivatives) {
+        Matrix responses;
+        self.respond(directions, derivatives, responses);
+        return responses;
+      });
 }
 
 void bind_atom_solvers(py::module_& module) {

@@ -34,7 +34,7 @@ Atoms merged(const Instrument& instrument, Atoms atoms) {
   const Dictionary& dictionary = *instrument.dictionary;
   RealVector totals = RealVector::Zero(atoms.weights.size());
   for (Index k = 0; k < totals.size(); ++k) {
-    RealVector folded = atoms.directions.row(k);
+    Direction folded = atoms.directions.row(k);
     if (!instrument.mirror->prefers(folded)) folded = instrument.mirror->image(folded);
     atoms.directions.row(k) = folded;
     Index alike = 0;

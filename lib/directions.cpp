@@ -21,7 +21,7 @@ Eigen::Matrix3d frame(double azimuth, double elevation) {
   return axes;
 }
 
-Eigen::Vector3d unit_vector(const RealVector& direction) {
+Eigen::Vector3d unit_vector(const Direction& direction) {
   return frame(direction(0), direction.size() > 1 ? direction(1) : 0.0).col(0);
 }
 
@@ -71,14 +71,14 @@ Directions Sector::inside(const Directions& directions) const {
   return rows_of(directions, rows);
 }
 
-bool Mirror::prefers(const RealVector& direction) const {
+bool Mirror::prefers(const Direction& direction) const {
   return unit_vector(direction).dot(normal) >= 0;
 }
 
-RealVector Mirror::image(const RealVector& direction) const {
+Direction Mirror::image(const Direction& direction) const {
   const Eigen::Vector3d towards = unit_vector(direction);
   const Eigen::Vector3d u = towards - 2 * towards.dot(normal) * normal;
-  RealVector other = direction;
+  Direction other = direction;
   other(0) = std::atan2(u.y(), u.x());
   if (other.size() > 1) other(1) = std::atan2(u.z(), std::hypot(u.x(), u.y()));
   return other;

@@ -10,7 +10,7 @@ namespace gridless {
 // Columns: towards the direction, along rising azimuth, along rising elevation.
 Eigen::Matrix3d frame(double azimuth, double elevation);
 
-Eigen::Vector3d unit_vector(const RealVector& direction);
+Eigen::Vector3d unit_vector(const Direction& direction);
 
 // The rows of `top`, then those of `bottom`.
 Directions stacked(const Directions& top, const Directions& bottom);
@@ -38,8 +38,8 @@ struct Mirror {
   Eigen::Vector3d normal;  // towards the side that is reported
   bool perfect;            // no data could tell the sides apart
 
-  bool prefers(const RealVector& direction) const;
-  RealVector image(const RealVector& direction) const;
+  bool prefers(const Direction& direction) const;
+  Direction image(const Direction& direction) const;
 };
 
 }  // namespace gridless

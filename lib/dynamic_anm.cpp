@@ -40,7 +40,7 @@ class DynamicAnm : public AtomProblem {
 
   std::vector<Peak> violations(double floor) override {
     dual_ = precision_ / std::sqrt(width_) * fit_.residual;
-    return dictionary_.peaks(dual_, dual_, floor);
+    return dictionary_.peaks(dual_, floor);
   }
 
   // The certificate falls as q / (1 + p s)² with the new atom's weight, where s = c bᴴ P b for the

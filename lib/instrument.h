@@ -20,7 +20,7 @@ struct Instrument {
   std::shared_ptr<const Dictionary> dictionary;         // the exact response, a group a layout
   std::shared_ptr<const Dictionary> convex_dictionary;  // the convex problems' atoms
   ConvexSolver convex_solver;                           // empty for the atom solver
-  Matrix elements;                                      // the whitened weights, a column an antenna
+  Beams elements;                                       // the whitened weights, a column an antenna
   std::vector<Matrix> whiteners;                        // Qᴴ of each group
   double response_energy;                               // the mean of ‖b‖² in a group
   double extent;                                        // see least_share
@@ -28,7 +28,7 @@ struct Instrument {
   std::optional<Sector> domain;  // where the response is known, if not everywhere
 
   // The number of independent values that the antennas' signals can give.
-  Index rank() const { return std::min(elements.rows(), elements.cols()); }
+  Index rank() const { return std::min(elements.rows(), elements.count()); }
 };
 
 }  // namespace gridless

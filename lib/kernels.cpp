@@ -1,56 +1,40 @@
 #include "kernels.h"
 
-#include <algorithm>
-#include <cstring>
+#include "reals.h"
 
 namespace gridless {
 namespace {
 
-// A register of complex values, as real and imaginary parts in turn.
-#ifdef __AVX__
-constexpr Index kPerPack = 2;
-#else
-constexpr Index kPerPack = 1;
-#endif
-using Pack = double __attribute__((vector_size(kPerPack * sizeof(Complex))));
-constexpr Index kPanelRows = 2 * kPerPack;
-
-inline Pack load(const Complex* source) {
-  Pack pack;
-  std::memcpy(&pack, source, sizeof pack);
-  return pack;
-}
-
-inline void store(Pack pack, Complex* target) {
-  std::memcpy(static_cast<void*>(target), &pack, sizeof pack);
-}
+// A register holds complex values as real and imaginary parts in turn.
+constexpr Index kPerRegister = kReals / 2;
+constexpr Index kPanelRows = 2 * kPerRegister;
 
 #ifdef __AVX__
-inline Pack times_minus_j(Pack p) { return Pack{p[1], p[0], p[3], p[2]} * Pack{1, -1, 1, -1}; }
+inline Reals times_minus_j(Reals p) { return Reals{p[1], p[0], p[3], p[2]} * Reals{1, -1, 1, -1}; }
 
 // The sum of all of `real`, plus j times the sum of all of `imag`.
-inline Complex totals(Pack real, Pack imag) {
-  const Pack pairs =
-      Pack{real[0], imag[0], real[2], imag[2]} + Pack{real[1], imag[1], real[3], imag[3]};
+inline Complex totals(Reals real, Reals imag) {
+  const Reals pairs =
+      Reals{real[0], imag[0], real[2], imag[2]} + Reals{real[1], imag[1], real[3], imag[3]};
   return {pairs[0] + pairs[2], pairs[1] + pairs[3]};
 }
 #else
-inline Pack times_minus_j(Pack p) { return Pack{p[1], -p[0]}; }
-inline Complex totals(Pack real, Pack imag) { return {real[0] + real[1], imag[0] + imag[1]}; }
+inline Reals times_minus_j(Reals p) { return Reals{p[1], -p[0]}; }
+inline Complex totals(Reals real, Reals imag) { return {real[0] + real[1], imag[0] + imag[1]}; }
 #endif
 
 // A tile of leftᴴ right, from row i and column j.
 template <int kRows, int kColumns>
 void inner_tile(const MatrixView& left, const MatrixView& right, Index i, Index j, Matrix& out) {
-  const Index depth = left.rows(), whole = depth - depth % kPerPack;
+  const Index depth = left.rows(), whole = depth - depth % kPerRegister;
   const Index left_step = left.outerStride(), right_step = right.outerStride();
   const Complex *a = left.data() + i * left_step, *b = right.data() + j * right_step;
-  Pack real[kRows][kColumns] = {}, imag[kRows][kColumns] = {};
-  for (Index k = 0; k < whole; k += kPerPack) {
+  Reals real[kRows][kColumns] = {}, imag[kRows][kColumns] = {};
+  for (Index k = 0; k < whole; k += kPerRegister) {
     GRIDLESS_UNROLL for (int c = 0; c < kColumns; ++c) {
-      const Pack straight = load(b + c * right_step + k), turned = times_minus_j(straight);
+      const Reals straight = load(b + c * right_step + k), turned = times_minus_j(straight);
       GRIDLESS_UNROLL for (int r = 0; r < kRows; ++r) {
-        const Pack factor = load(a + r * left_step + k);
+        const Reals factor = load(a + r * left_step + k);
         real[r][c] += factor * straight;
         imag[r][c] += factor * turned;
       }
@@ -80,20 +64,20 @@ void subtract_columns(const MatrixView& left, const MatrixView& right, Index j,
                       Eigen::Ref<Matrix>& out) {
   Index i = 0;
   for (; i + kPanelRows <= left.rows(); i += kPanelRows) {
-    Pack real[2][kColumns] = {}, imag[2][kColumns] = {};
+    Reals real[2][kColumns] = {}, imag[2][kColumns] = {};
     for (Index k = 0; k < left.cols(); ++k) {
       const Complex* a = left.data() + k * left.outerStride() + i;
       const Complex* b = right.data() + k * right.outerStride() + j;
       GRIDLESS_UNROLL for (int c = 0; c < kColumns; ++c) {
         GRIDLESS_UNROLL for (int r = 0; r < 2; ++r) {
-          real[r][c] += load(a + r * kPerPack) * b[c].real();
-          imag[r][c] += load(a + r * kPerPack) * b[c].imag();
+          real[r][c] += load(a + r * kPerRegister) * b[c].real();
+          imag[r][c] += load(a + r * kPerRegister) * b[c].imag();
         }
       }
     }
     GRIDLESS_UNROLL for (int c = 0; c < kColumns; ++c) {
       GRIDLESS_UNROLL for (int r = 0; r < 2; ++r) {
-        Complex* target = &out(i + r * kPerPack, j + c);
+        Complex* target = &out(i + r * kPerRegister, j + c);
         store(load(target) - real[r][c] - times_minus_j(imag[r][c]), target);
       }
     }
@@ -107,14 +91,14 @@ void subtract_columns(const MatrixView& left, const MatrixView& right, Index j,
 
 // One panel times `kColumns` columns of `right`, from column j, into rows i onwards.
 template <int kColumns>
-void panel_tile(const Complex* panel, const RealMatrix& right, Index i, Index j, Matrix& out) {
+void panel_tile(const Complex* panel, const RealView& right, Index i, Index j, Matrix& out) {
   const Index depth = right.rows();
   const double* b = right.data() + j * depth;
-  Pack sums[kColumns][2] = {};
+  Reals sums[kColumns][2] = {};
   for (Index k = 0; k < depth; ++k, panel += kPanelRows) {
     GRIDLESS_UNROLL for (int c = 0; c < kColumns; ++c) {
       sums[c][0] += load(panel) * b[c * depth + k];
-      sums[c][1] += load(panel + kPerPack) * b[c * depth + k];
+      sums[c][1] += load(panel + kPerRegister) * b[c * depth + k];
     }
   }
   GRIDLESS_UNROLL for (int c = 0; c < kColumns; ++c) {
@@ -122,7 +106,7 @@ void panel_tile(const Complex* panel, const RealMatrix& right, Index i, Index j,
     const bool whole = i + kPanelRows <= out.rows();
     Complex* target = whole ? &out(i, j + c) : last;
     store(sums[c][0], target);
-    store(sums[c][1], target + kPerPack);
+    store(sums[c][1], target + kPerRegister);
     for (Index r = 0; !whole && r < kPanelRows && i + r < out.rows(); ++r)
       out(i + r, j + c) = last[r];
   }
@@ -159,11 +143,12 @@ PackedMatrix::PackedMatrix(Index rows, Index cols)
       panels_(Matrix::Zero(kPanelRows, (rows + kPanelRows - 1) / kPanelRows * cols)) {}
 
 void PackedMatrix::set_column(Index index, const Eigen::Ref<const Vector>& values) {
-  for (Index i = 0; i < rows_; ++i)
+  for (std::size_t i = 0; i < static_cast<std::size_t>(rows_); ++i) {
     panels_(i % kPanelRows, i / kPanelRows * cols_ + index) = values(i);
+  }
 }
 
-void PackedMatrix::multiply(const RealMatrix& right, Matrix& out) const {
+void PackedMatrix::multiply(const RealView& right, Matrix& out) const {
   out.resize(rows_, right.cols());
   for (Index i = 0; i < rows_; i += kPanelRows) {
     const Complex* panel = panels_.data() + i * cols_;

@@ -28,7 +28,7 @@ class PackedMatrix {
   Index cols() const { return cols_; }
 
   // out = this × right.
-  void multiply(const RealMatrix& right, Matrix& out) const;
+  void multiply(const RealView& right, Matrix& out) const;
 
  private:
   Index rows_ = 0, cols_ = 0;

@@ -150,38 +150,33 @@ Fit Likelihood::summarise(const Directions& directions, double ridge) const {
 Scan Likelihood::scan(const Fit& fit) const {
   check_own(fit);
   const Dictionary& dictionary = *dictionary_;
-  const Index count = fit.directions.rows(), columns = fit.residual.cols();
-  RealVector falls = RealVector::Zero(dictionary.grid().rows());
-  Matrix seen;
+  RealVector falls = RealVector::Zero(dictionary.grid().rows()), left, taken;
   for (Index g = 0; g < dictionary.groups(); ++g) {
-    inner(probes(fit, g), dictionary.group(dictionary.grid_responses(), g), seen);
-    for (Index i = 0; i < falls.size(); ++i) {
-      const double energy = dictionary.grid_energies()(i, g);
-      const double free = std::max(energy - seen.col(i).tail(count).squaredNorm(), 1e-7 * energy);
-      falls(i) += seen.col(i).head(columns).squaredNorm() / (free + fit.ridge);
-    }
+    split_energies(fit, g, dictionary.beams(), left, taken);
+    const RealVector& energies = dictionary.grid_energies(g);
+    falls.array() +=
+        left.array() / ((energies - taken).cwiseMax(1e-7 * energies).array() + fit.ridge);
   }
   const double mean = falls.mean(), variance = (falls.array() - mean).square().mean();
   const double highest = falls.maxCoeff();
   return {std::move(falls), highest, mean, variance};
 }
 
-std::vector<std::pair<Index, RealVector>> Likelihood::twins(const Fit& fit) const {
+std::vector<std::pair<Index, Direction>> Likelihood::twins(const Fit& fit) const {
   check_own(fit);
   constexpr double kAlike = 0.8;  // leaves room for the grid to miss the twin's peak
   const Dictionary& dictionary = *dictionary_;
-  RealMatrix shared = RealMatrix::Zero(dictionary.grid().rows(), fit.directions.rows());
-  Matrix seen;
-  for (Index g = 0; g < dictionary.groups(); ++g) {
-    inner(dictionary.group(dictionary.grid_responses(), g), dictionary.group(fit.responses, g),
-          seen);
-    shared.array() +=
-        seen.array().abs2().colwise() / (dictionary.grid_energies().col(g).array() + fit.ridge);
-  }
-  std::vector<std::pair<Index, RealVector>> found;
-  for (Index k = 0; k < shared.cols(); ++k) {
+  std::vector<std::pair<Index, Direction>> found;
+  RealVector shared, seen;
+  for (Index k = 0; k < fit.size(); ++k) {
+    shared.setZero(dictionary.grid().rows());
+    for (Index g = 0; g < dictionary.groups(); ++g) {
+      seen.setZero(shared.size());
+      dictionary.add_energies(g, dictionary.group(fit.responses, g).middleCols(k, 1), seen);
+      shared.array() += seen.array() / (dictionary.grid_energies(g).array() + fit.ridge);
+    }
     const double floor = kAlike * fit.responses.col(k).squaredNorm();
-    for (const Peak& peak : dictionary.grid_peaks(shared.col(k), floor, 8)) {
+    for (const Peak& peak : dictionary.grid_peaks(shared, floor, 8)) {
       if (dictionary.distance(peak.direction, fit.directions.row(k)) > dictionary.beam()) {
         found.emplace_back(k, peak.direction);
       }
@@ -190,31 +185,30 @@ std::vector<std::pair<Index, RealVector>> Likelihood::twins(const Fit& fit) cons
   return found;
 }
 
-std::pair<double, double> Likelihood::element_range(const Fit& fit, const Matrix& elements) const {
+std::pair<double, double> Likelihood::element_range(const Fit& fit, const Beams& elements) const {
   check_own(fit);
   if (elements.rows() != data_.rows()) throw std::invalid_argument("give a row a row of data");
-  const Index count = fit.directions.rows(), columns = fit.residual.cols();
-  RealVector left = RealVector::Zero(elements.cols()), expected = left;
-  Matrix seen;
+  RealVector left = RealVector::Zero(elements.count()), expected = left, own, taken;
   for (Index g = 0; g < dictionary_->groups(); ++g) {
-    const auto rows = dictionary_->group(elements, g);
-    inner(probes(fit, g), rows, seen);
-    left += seen.topRows(columns).colwise().squaredNorm();
-    expected += counts_(g) *
-                (rows.colwise().squaredNorm() - seen.bottomRows(count).colwise().squaredNorm());
+    split_energies(fit, g, elements, own, taken);
+    left += own;
+    expected +=
+        counts_(g) * (elements.energies(dictionary_->start(g), dictionary_->size(g)) - taken);
   }
   const double slack = 1e-6 * expected.maxCoeff() + 1e-300;  // an unconnected element gives 1
   const RealVector ratios = (left.array() / fit.noise() + slack) / (expected.array() + slack);
   return {ratios.minCoeff(), ratios.maxCoeff()};
 }
 
-Matrix Likelihood::probes(const Fit& fit, Index group) const {
-  const auto residual = dictionary_->group(fit.residual, group);
-  const Matrix root = square_root(fit.inverses[group]).adjoint();
-  Matrix columns = Matrix::Zero(residual.rows(), residual.cols() + root.cols());
-  columns.leftCols(residual.cols()) = residual;
-  subtract_outer(dictionary_->group(fit.responses, group), root, columns.rightCols(root.cols()));
-  return columns;
+void Likelihood::split_energies(const Fit& fit, Index group, const Beams& beams, RealVector& left,
+                                RealVector& taken) const {
+  Matrix basis = Matrix::Zero(dictionary_->size(group), fit.size());
+  subtract_outer(dictionary_->group(fit.responses, group),
+                 Matrix(square_root(fit.inverses[group]).adjoint()), basis);
+  left.setZero(beams.count());
+  taken.setZero(beams.count());
+  beams.add_energies(dictionary_->group(fit.residual, group), dictionary_->start(group), left);
+  beams.add_energies(basis, dictionary_->start(group), taken);
 }
 
 void Likelihood::check_own(const Fit& fit) const {

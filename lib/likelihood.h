@@ -69,19 +69,21 @@ class Likelihood {
   Scan scan(const Fit& fit) const;
 
   // Grid directions, away from a path of the fit, whose response is nearly the same as its own.
-  std::vector<std::pair<Index, RealVector>> twins(const Fit& fit) const;
+  std::vector<std::pair<Index, Direction>> twins(const Fit& fit) const;
 
   // The least and the greatest, over the columns w of `elements`, of the residual's energy along w
   // relative to what the fit's noise would give.
-  std::pair<double, double> element_range(const Fit& fit, const Matrix& elements) const;
+  std::pair<double, double> element_range(const Fit& fit, const Beams& elements) const;
 
   // The complex degrees of freedom that `paths` paths leave in the residual.
   double freedom(Index paths) const;
 
  private:
   Fit summarise(const Directions& directions, double ridge) const;
-  // A group's residual, beside a basis of its responses.
-  Matrix probes(const Fit& fit, Index group) const;
+  // For each beam b, in one group: ‖Eᴴ b‖² of the residual, and the part of ‖b‖² that the paths
+  // span.
+  void split_energies(const Fit& fit, Index group, const Beams& beams, RealVector& left,
+                      RealVector& taken) const;
   void check_own(const Fit& fit) const;
 
   std::shared_ptr<const Dictionary> dictionary_;

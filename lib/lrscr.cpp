@@ -3,6 +3,8 @@
 #include <cmath>
 #include <stdexcept>
 
+#include "hermitian.h"
+
 namespace gridless {
 namespace {
 
@@ -10,26 +12,35 @@ namespace {
 class Lrscr : public AtomProblem {
  public:
   Lrscr(const Dictionary& dictionary, const Matrix& covariance, double fidelity)
-      : dictionary_(dictionary), covariance_(covariance), fidelity_(fidelity) {}
+      : dictionary_(dictionary), covariance_(covariance), fidelity_(fidelity) {
+    // bᴴ R b, through the square root of R + c I, with c large enough for that to have one.
+    const double shift = 2 * covariance.norm();
+    Matrix shifted = covariance;
+    shifted.diagonal().array() += shift;
+    measured_ = -shift * dictionary.grid_energies(0);
+    dictionary.add_energies(0, square_root(shifted), measured_);
+  }
 
   const Quadratic& evaluate(const Atoms& atoms, bool derivatives) override {
     const Index count = atoms.weights.size();
     dictionary_.respond(atoms.directions, derivatives, responses_);
-    seen_.noalias() = responses_.leftCols(count) * atoms.weights.asDiagonal();
+    weighted_.noalias() = responses_.leftCols(count) * atoms.weights.cwiseSqrt().asDiagonal();
     residual_ = covariance_;
-    subtract_outer(seen_, responses_.leftCols(count), residual_);
+    subtract_outer(weighted_, weighted_, residual_);
     model_.value = atoms.weights.sum() + fidelity_ / 2 * residual_.squaredNorm();
     if (derivatives) differentiate(atoms.weights);
     return model_;
   }
 
   std::vector<Peak> violations(double floor) override {
-    return dictionary_.peaks(fidelity_ * residual_, Matrix(), floor);
+    RealVector modelled = RealVector::Zero(measured_.size());
+    dictionary_.add_energies(0, weighted_, modelled);
+    return dictionary_.sampled_peaks(fidelity_ * (measured_ - modelled), floor);
   }
 
   double entry_weight(const Peak& peak) override {
     dictionary_.respond(peak.direction.transpose(), false, seen_);
-    return (peak.value - 1) / (fidelity_ * std::pow(seen_.squaredNorm(), 2));
+    return (peak.value - 1) / (fidelity_ * seen_.squaredNorm() * seen_.squaredNorm());
   }
 
  private:
@@ -47,7 +58,7 @@ class Lrscr : public AtomProblem {
     hessian.resize(size, size);
     model_.scale.resize(size);
     for (Index j = 0; j < angles; ++j) {
-      const Index l = j % count, x = count + j;
+      const Index l = j < count ? j : j - count, x = count + j;
       const double slope = 2 * through_residual(x, l);
       gradient(j) = -weights(l) * slope;
       for (Index i = 0; i <= j; ++i) {
@@ -79,7 +90,8 @@ class Lrscr : public AtomProblem {
   const Matrix& covariance_;
   const double fidelity_;
   Quadratic model_;
-  Matrix responses_, residual_, gram_, seen_;
+  RealVector measured_;
+  Matrix responses_, weighted_, residual_, gram_, seen_;
 };
 
 }  // namespace

@@ -38,7 +38,7 @@ double coherent_residual(const Observation& observation, const Fit& fit) {
     }
   }
   // The groups' errors add up in one direction only as far as they see the same elements.
-  const double antennas = observation.instrument().elements.cols();
+  const double antennas = observation.instrument().elements.count();
   const double shared = 1.0 / observation.groups() + observation.size / antennas;
   return fit.noise() + std::min(shared, 1.0) * surplus;
 }

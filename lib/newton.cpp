@@ -1,9 +1,7 @@
 #include "newton.h"
 
-#include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
-#include <vector>
 
 namespace gridless {
 namespace {
@@ -11,69 +9,65 @@ namespace {
 constexpr double kLeastDamping = 1e-12;
 constexpr double kMostDamping = 1e8;
 
+}  // namespace
+
 // Minimises the damped model in the box: walks towards the free minimum, holds the first variable
 // to meet a limit, and repeats. Returns false if the damped model is not convex.
-bool solve_in_box(const Quadratic& model, double damping, const RealVector& low,
-                  const RealVector& high, Index weights, RealVector& step) {
+bool Newton::solve_in_box(const Quadratic& model, double damping, const RealVector& low,
+                          const RealVector& high, Index weights) {
   const Index size = model.gradient.size();
-  RealMatrix system = model.hessian;
-  system.diagonal() += damping * model.scale;
-  RealVector right = -model.gradient;
-  std::vector<bool> held(size, false);
-  step.setZero(size);
+  system_ = model.hessian;
+  system_.diagonal() += damping * model.scale;
+  right_ = -model.gradient;
+  held_.assign(size, false);
+  step_.setZero(size);
   auto hold = [&](Index i, double value) {
-    right -= value * system.col(i);
-    system.row(i).setZero();
-    system.col(i).setZero();
-    system(i, i) = 1;
-    right(i) = step(i) = value;
-    held[i] = true;
+    right_ -= value * system_.col(i);
+    system_.row(i).setZero();
+    system_.col(i).setZero();
+    system_(i, i) = 1;
+    right_(i) = step_(i) = value;
+    held_[i] = true;
   };
   for (Index i = 0; i < size; ++i) {
     if (model.gradient(i) > 0 ? low(i) >= 0 : high(i) <= 0) hold(i, 0);
   }
-  Eigen::LLT<RealMatrix> factors(size);
   while (true) {
-    if (factors.compute(system).info() != Eigen::Success) return false;
-    const RealVector target = factors.solve(right);
-    if (!target.allFinite()) return false;
+    if (!solver_.solve(system_, right_, target_)) return false;
     double fraction = 1, met = 0;
     Index first = -1;
     for (Index i = 0; i < size; ++i) {
-      const double limit = std::clamp(target(i), low(i), high(i));
-      if (held[i] || limit == target(i)) continue;
-      const double reach = (limit - step(i)) / (target(i) - step(i));
+      const double limit = std::clamp(target_(i), low(i), high(i));
+      if (held_[i] || limit == target_(i)) continue;
+      const double reach = (limit - step_(i)) / (target_(i) - step_(i));
       if (first < 0 || reach < fraction) fraction = reach, met = limit, first = i;
     }
     if (first < 0) {
-      step = target;
+      step_ = target_;
       return true;
     }
-    step += fraction * (target - step);
+    step_ += fraction * (target_ - step_);
     hold(first, met);
     if (first >= size - weights && met == low(first)) {
       for (Index i = first - weights; i >= 0; i -= weights) {
-        if (!held[i]) hold(i, 0);
+        if (!held_[i]) hold(i, 0);
       }
     }
   }
 }
 
-}  // namespace
-
 bool Newton::step(const Quadratic& model, const RealVector& low, const RealVector& high,
                   Index weights, double negligible,
                   const std::function<bool(const RealVector&)>& try_step) {
   if (!model.gradient.size()) return false;
-  RealVector step;
   for (double damping = std::max(damping_, kLeastDamping); damping < kMostDamping;) {
-    if (!solve_in_box(model, damping, low, high, weights, step)) {
+    if (!solve_in_box(model, damping, low, high, weights)) {
       damping = std::max(4 * damping, 1e-8);
       continue;
     }
-    const double fall = -step.dot(model.gradient + model.hessian.lazyProduct(step) / 2);
+    const double fall = -step_.dot(model.gradient + model.hessian.lazyProduct(step_) / 2);
     if (std::abs(fall) <= negligible) break;
-    if (fall > 0 && try_step(step)) {
+    if (fall > 0 && try_step(step_)) {
       damping_ = damping / 30;
       return true;
     }

@@ -2,8 +2,9 @@
 #pragma once
 
 #include <functional>
+#include <vector>
 
-#include "types.h"
+#include "positive_solver.h"
 
 namespace gridless {
 
@@ -28,7 +29,14 @@ class Newton {
             double negligible, const std::function<bool(const RealVector&)>& try_step);
 
  private:
+  bool solve_in_box(const Quadratic& model, double damping, const RealVector& low,
+                    const RealVector& high, Index weights);
+
   double damping_ = 0;
+  PositiveSolver solver_;
+  RealMatrix system_;
+  RealVector right_, target_, step_;
+  std::vector<char> held_;
 };
 
 }  // namespace gridless

@@ -38,15 +38,13 @@ void offer_subspace_peaks(FitTable& table, const Fit& fit) {
   const Dictionary& dictionary = observation.dictionary();
   const double most = std::min(fit.size() + 1, observation.most_paths);
   const auto ranks = static_cast<Index>(std::min(most, observation.count));
-  Matrix basis, seen;
+  Matrix basis;
   eigenvalues(observation.scatter(), &basis);
-  inner(basis.rightCols(ranks), dictionary.grid_responses(), seen);
-  RealVector shares = RealVector::Zero(seen.cols());
+  RealVector seen = RealVector::Zero(dictionary.grid().rows());
   for (Index rank = 1; rank <= ranks; ++rank) {
-    for (Index i = 0; i < shares.size(); ++i) {
-      shares(i) += std::norm(seen(ranks - rank, i)) / (dictionary.grid_energies()(i, 0) + 1e-300);
-    }
+    dictionary.add_energies(0, basis.middleCols(basis.cols() - rank, 1), seen);
     if (rank < std::max<Index>(fit.size() - 2, 2)) continue;
+    const RealVector shares = seen.array() / (dictionary.grid_energies(0).array() + 1e-300);
     Directions peaks(0, dictionary.axes());
     for (const Peak& peak : dictionary.grid_peaks(shares, 0, rank)) {
       peaks = stacked(peaks, peak.direction.transpose());

@@ -14,18 +14,18 @@ constexpr double kClearlyBetter = 8;
 constexpr double kTooClose = 2;
 
 int preference(const Instrument& instrument, const std::optional<Sector>& sector,
-               const RealVector& direction) {
+               const Direction& direction) {
   return 2 * (!sector || sector->contains(direction(0))) +
          (!instrument.mirror || instrument.mirror->prefers(direction));
 }
 
 // Whether a direction is that of one of the fit's paths, or of its image.
-bool is_among(const Instrument& instrument, const Fit& fit, const RealVector& direction) {
+bool is_among(const Instrument& instrument, const Fit& fit, const Direction& direction) {
   const Dictionary& dictionary = *instrument.dictionary;
   const double near = std::min(1 / dictionary.reach(), 0.5);
-  const RealVector image = instrument.mirror ? instrument.mirror->image(direction) : direction;
+  const Direction image = instrument.mirror ? instrument.mirror->image(direction) : direction;
   for (Index k = 0; k < fit.size(); ++k) {
-    const RealVector path = fit.directions.row(k);
+    const Direction path = fit.directions.row(k);
     if (std::min(dictionary.distance(path, direction), dictionary.distance(path, image)) <= near) {
       return true;
     }
@@ -72,7 +72,7 @@ std::pair<SharedFit, bool> resolve_twins(const Observation& observation, SharedF
   const auto twins = observation.likelihood().twins(*fit);
   bool in_doubt = false;
   for (Index path = 0; path < fit->size(); ++path) {
-    std::vector<RealVector> starts{fit->directions.row(path)};
+    std::vector<Direction> starts{fit->directions.row(path)};
     for (const auto& [k, twin] : twins) {
       if (k == path) starts.push_back(twin);
     }

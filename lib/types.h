@@ -12,10 +12,14 @@ using Matrix = Eigen::MatrixXcd;
 using Vector = Eigen::VectorXcd;
 using RealMatrix = Eigen::MatrixXd;
 using RealVector = Eigen::VectorXd;
+using RealView = Eigen::Map<const RealMatrix>;
 using MatrixView = Eigen::Ref<const Matrix>;
 
 // A row a path: its azimuth and, where there are two axes, its elevation, in radians.
 using Directions = RealMatrix;
+
+// One such row.
+using Direction = Eigen::Matrix<double, Eigen::Dynamic, 1, Eigen::ColMajor, 2, 1>;
 
 constexpr double kPi = 3.14159265358979323846;
 

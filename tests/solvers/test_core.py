@@ -21,9 +21,20 @@ def test_products(core, rows, left, right):
         gaussian(rng, rows, right),
         rng.normal(size=(left, right)),
     )
-    expected = a.conj().T @ b, a.conj().T @ a, -a.conj().T @ b, a @ real
+    inner = a.conj().T @ b
+    expected = inner, a.conj().T @ a, -inner, a @ real, (np.abs(inner) ** 2).sum(axis=0)
     for product, plain in zip(core.products(a, b, real), expected, strict=True):
         np.testing.assert_allclose(product, plain, atol=1e-12)
+
+
+@given(size=st.integers(1, 40))
+def test_positive_systems_are_solved_and_others_refused(core, size):
+    rng = np.random.default_rng(size)
+    factor, right = rng.normal(size=(size, size + 2)), rng.normal(size=size)
+    matrix = factor @ factor.T
+    np.testing.assert_allclose(matrix @ core.solve_positive(matrix, right), right, atol=1e-9)
+    shift = 1.01 * np.linalg.eigvalsh(matrix)[0]
+    assert core.solve_positive(matrix - shift * np.eye(size), right) is None
 
 
 def small_likelihood(core, axes):

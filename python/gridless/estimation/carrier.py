@@ -57,7 +57,7 @@ def find(finder: PathFinder, observation: Observation, warm: np.ndarray | None) 
 def _candidates(observation: Observation, trials: np.ndarray) -> list[float]:
     """Return the offsets at which a single path explains most, best first."""
     instrument = observation.instrument
-    responses = instrument.dictionary.grid_responses()
+    responses = instrument.grid_responses
     explained = np.zeros((len(trials), responses.shape[1]))
     for start, size in zip(instrument.starts, instrument.sizes, strict=True):
         rows = slice(start, start + size)

@@ -55,6 +55,11 @@ class Instrument:
         return max(spans, key=len, default=None)
 
     @cached_property
+    def grid_responses(self) -> np.ndarray:
+        """The response at each scanned direction, a column each."""
+        return self.dictionary.respond(self.aperture.grid, False)
+
+    @cached_property
     def duty(self) -> float:
         """The least share of the groups that any connected element is part of."""
         shares = np.logical_or.reduceat(self.matrix != 0, self.starts).mean(axis=0)
