@@ -50,14 +50,12 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
 def finite_array(name: str, value: Any, dtype: type = float, copy: bool = True) -> np.ndarray:
     """Return ``value`` as a read-only finite array of float or complex."""
     try:
-        kind = np.asarray(value).dtype.kind
+        given = np.asarray(value)
     except ValueError:
         raise InputError(f"{name} must have rows of equal length") from None
-    if kind not in ("biufc" if dtype is complex else "biuf"):
+    if given.dtype.kind not in ("biufc" if dtype is complex else "biuf"):
         raise InputError(f"{name} must hold {'' if dtype is complex else 'real '}numbers")
-    array: np.ndarray = (
-        np.array(value, dtype, order="C") if copy else np.asarray(value, dtype).view()
-    )
+    array: np.ndarray = given.astype(dtype, "C") if copy else given.astype(dtype, copy=False).view()
     if not np.isfinite(array).all():
         raise InputError(f"{name} holds NaN or infinity; every value must be finite")
     array.flags.writeable = False

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import gridless
 from gridless import Array, Combiner, PathGains
 from gridless.model.reference import score
 from lab import FREQUENCY, scene
@@ -85,3 +86,31 @@ def test_unequal_noise_is_weighted_and_adds_no_path():
         counts.append(len(estimate.paths))
     assert counts.count(2) >= 28
     assert score(ratios).error_ratio < 1.4  # equal weights would give about 4
+
+
+LINE, BARE, SAMPLES = gridless.Array.line(4, 1e9), np.eye(4), np.ones((64, 4), complex)
+NO_PATHS = gridless.Estimate(0, 1, "ok")
+
+
+@pytest.mark.parametrize(
+    ("kind", "call"),
+    [
+        ("Combiner", lambda: gridless.Window.from_samples(SAMPLES, BARE)),
+        ("Combiner", lambda: gridless.Window.from_covariance(BARE, 9, BARE)),
+        ("Combiner", lambda: gridless.Estimator(LINE).check(BARE)),
+        ("Combiner", lambda: gridless.PathGains(LINE, BARE, NO_PATHS)),
+        ("Combiner", lambda: gridless.MimoEstimator(LINE, LINE, BARE, BARE)),
+        ("Combiner", lambda: gridless.Calibration.measure(SAMPLES, combiner=BARE)),
+        ("Combiner", lambda: gridless.cramer_rao_bound(LINE, BARE, [9], [[1]], 1)),
+        ("Array", lambda: gridless.Estimator(BARE)),
+        ("Array", lambda: gridless.Channel(BARE, [9])),
+        ("Array", lambda: gridless.MimoChannel(LINE, BARE, [9], [9])),
+        ("Array", lambda: gridless.PathGains(BARE, None, NO_PATHS)),
+        ("Array", lambda: gridless.Calibration.measure(SAMPLES, array=BARE)),
+        ("Array", lambda: gridless.cramer_rao_bound(BARE, None, [9], [[1]], 1)),
+        ("Window", lambda: gridless.Estimator(LINE).estimate(SAMPLES)),
+    ],
+)
+def test_a_bare_matrix_is_refused_with_the_kind_of_object_that_is_due(kind, call):
+    with pytest.raises(gridless.InputError, match=f"must be a gridless.{kind}"):
+        call()

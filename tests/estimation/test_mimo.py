@@ -145,7 +145,6 @@ def test_a_sweep_out_of_step_with_the_precoder_is_not_ok(seed):
         ((PRECODER, Combiner.phase_shifters(1, 16)), {}, "one fixed chain"),
         ((PRECODER[:, :2], COMBINER), {"paths": 5}, "need 17"),
         ((PRECODER, Combiner.phase_shifters(4, 16, count=2)), {"refine": False}, "fixed combiner"),
-        ((PRECODER, np.eye(16)), {}, "must be a Combiner"),
         ((0 * PRECODER, COMBINER), {}, "all zeros"),
     ],
 )

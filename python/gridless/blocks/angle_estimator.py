@@ -3,7 +3,6 @@
 from typing import Any
 
 from gridless.blocks import process
-from gridless.blocks.arguments import checked_array, checked_combiner
 from gridless.blocks.block import Block
 from gridless.blocks.messages import Answer, estimate_message, matrix_entries, spectrum_message
 from gridless.blocks.tags import time_pmt
@@ -12,6 +11,7 @@ from gridless.checks import InputError
 from gridless.estimation.estimate import Estimate
 from gridless.estimation.follower import Follower
 from gridless.estimation.stream import Cut
+from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
 

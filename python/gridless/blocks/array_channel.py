@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridless.blocks.arguments import checked_array
 from gridless.blocks.block import DONE, Block
 from gridless.blocks.messages import truth_message
 from gridless.blocks.ports import scatter, signature
 from gridless.checks import finite_number, positive_number, seeded, whole_number
+from gridless.model.arguments import checked_array
 from gridless.model.channel import Channel, pilot_sequence
 from gridless.model.measured_array import AnyArray
 

@@ -9,7 +9,6 @@ import numpy as np
 import pmt
 
 from gridless.blocks import tags
-from gridless.blocks.arguments import checked_array, checked_combiner
 from gridless.blocks.block import Block
 from gridless.blocks.pmts import symbol
 from gridless.blocks.ports import gather, scatter, signature
@@ -19,6 +18,7 @@ from gridless.estimation.follower import tuned
 from gridless.estimation.timeline import Mark, Timeline
 from gridless.io.atomic import FileName, check_outputs
 from gridless.io.calibration_file import read_calibration, write_calibration
+from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
 

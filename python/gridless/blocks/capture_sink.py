@@ -5,7 +5,6 @@ import os
 import numpy as np
 
 from gridless.blocks import process, tags
-from gridless.blocks.arguments import checked_array, checked_combiner
 from gridless.blocks.block import Block
 from gridless.blocks.capture_source import capture_source
 from gridless.blocks.ports import gather, signature
@@ -14,6 +13,7 @@ from gridless.estimation.timeline import Mark, Timeline
 from gridless.io.atomic import FileName, check_outputs
 from gridless.io.capture import Segment
 from gridless.io.sigmf_writer import Description, Recorder, sigmf_names
+from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
 

@@ -9,7 +9,6 @@ from gnuradio import gr
 from numpy.typing import ArrayLike
 
 from gridless.blocks import process, tags
-from gridless.blocks.arguments import checked_combiner
 from gridless.blocks.block import Block, buffer_items
 from gridless.blocks.ports import gather, io_signature, signature
 from gridless.blocks.window_message import Sent, window_message
@@ -17,6 +16,7 @@ from gridless.checks import finite_number
 from gridless.estimation.averaging import Averaging
 from gridless.estimation.stream import Cut, StreamCutter
 from gridless.estimation.timeline import Mark
+from gridless.model.arguments import checked_combiner
 from gridless.model.combiner import Combiner
 
 _QUEUED_WINDOWS = 16  # at which a recording waits, and a live stream drops the oldest

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from gridless.blocks.arguments import checked_array
 from gridless.blocks.block import Block
 from gridless.blocks.messages import read_estimate, read_spectrum, read_truth
 from gridless.checks import InputError, finite_number, positive_number
+from gridless.model.arguments import checked_array
 from gridless.model.measured_array import AnyArray
 from gridless.plotting.frame import FAULTS, Dial, Frame
 from gridless.plotting.history import CAPACITY, History

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridless.blocks.arguments import checked_array, checked_combiner
 from gridless.blocks.block import Block
 from gridless.blocks.messages import estimate_message
 from gridless.blocks.ports import signature
@@ -12,6 +11,7 @@ from gridless.checks import InputError, whole_number
 from gridless.estimation.estimate import Estimate
 from gridless.estimation.estimator import Estimator
 from gridless.estimation.window import Window
+from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
 

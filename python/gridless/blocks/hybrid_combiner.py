@@ -7,7 +7,6 @@ import numpy as np
 import pmt
 
 from gridless.blocks import tags
-from gridless.blocks.arguments import checked_combiner
 from gridless.blocks.block import Block
 from gridless.blocks.messages import read_matrix, reading
 from gridless.blocks.pmts import entries, from_pmt, symbol
@@ -15,6 +14,7 @@ from gridless.blocks.ports import gather, scatter, signature
 from gridless.checks import InputError, whole_number
 from gridless.estimation.closed_loop import FramePlanner
 from gridless.estimation.timeline import Mark, Schedule, Timeline
+from gridless.model.arguments import checked_combiner
 from gridless.model.combiner import Combiner
 from gridless.solvers.core import core
 

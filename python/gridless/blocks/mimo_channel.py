@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridless.blocks import tags
-from gridless.blocks.arguments import checked_array
 from gridless.blocks.block import Block
 from gridless.blocks.messages import truth_message
 from gridless.blocks.ports import gather, scatter, signature
 from gridless.checks import seeded, whole_number
+from gridless.model.arguments import checked_array
 from gridless.model.measured_array import AnyArray
 from gridless.model.mimo_channel import MimoChannel
 

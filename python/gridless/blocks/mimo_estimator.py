@@ -10,7 +10,6 @@ from gnuradio import gr
 from numpy.typing import ArrayLike
 
 from gridless.blocks import process, tags
-from gridless.blocks.arguments import checked_array, checked_combiner
 from gridless.blocks.block import Block
 from gridless.blocks.messages import estimate_message, matrix_entries
 from gridless.blocks.ports import gather, io_signature, signature
@@ -19,6 +18,7 @@ from gridless.estimation.estimate import Estimate
 from gridless.estimation.follower import tuned
 from gridless.estimation.mimo import MimoEstimate, MimoEstimator
 from gridless.estimation.mimo_stream import Sweep, SweepCutter
+from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
 

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridless.blocks import tags
-from gridless.blocks.arguments import checked_array, checked_combiner
 from gridless.blocks.block import Block, buffer_items
 from gridless.blocks.messages import Answer, read_estimate
 from gridless.blocks.pmts import symbol, to_pmt
@@ -16,6 +15,7 @@ from gridless.blocks.ports import gather, signature
 from gridless.checks import InputError, one_of, whole_number
 from gridless.estimation.estimate import Estimate
 from gridless.estimation.gain_stream import GainStream, Solved
+from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
 

@@ -6,12 +6,12 @@ from gnuradio import gr
 from numpy.typing import ArrayLike
 
 from gridless.blocks.angle_estimator import angle_estimator
-from gridless.blocks.arguments import checked_array, checked_combiner
 from gridless.blocks.covariance_sink import covariance_sink
 from gridless.blocks.hybrid_combiner import hybrid_combiner
 from gridless.blocks.path_gain import OUTPUTS, output_signature, path_gain
 from gridless.blocks.ports import io_signature, signature
 from gridless.checks import InputError, one_of, whole_number
+from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
 

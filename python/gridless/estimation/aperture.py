@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from gridless.checks import InputError
-from gridless.estimation.estimate import Path
 from gridless.estimation.sector import TURN, Sector, sector_from_degrees
 from gridless.model.array import Array, thin_axes
 from gridless.model.manifold import centred_phases, separate
@@ -92,11 +91,6 @@ class Aperture:
         if self.domain is not None:
             grid = grid[self.domain.contains(grid[:, 0])]
         return grid, self.axes * TURN * len(grid) / count
-
-    def directions(self, paths: tuple[Path, ...]) -> np.ndarray:
-        """Return the paths' directions."""
-        angles = [(path.azimuth_deg, path.elevation_deg or 0.0) for path in paths]
-        return np.radians(angles).reshape(-1, 2)[:, : self.axes]
 
     def steering(self, directions: np.ndarray) -> np.ndarray:
         """Return the (N, K) response, with its phase from the centre."""

@@ -12,6 +12,7 @@ from gridless.estimation.channel_errors import common_gains, relative_delays
 from gridless.estimation.element_errors import gains_behind
 from gridless.estimation.measurements import checked_samples
 from gridless.estimation.window import Window
+from gridless.model.arguments import checked_array
 from gridless.model.combiner import Combiner, check_fit
 from gridless.model.measured_array import AnyArray
 
@@ -79,7 +80,7 @@ class Calibration:
             raise InputError(f"calibration needs at least {MIN_SNAPSHOTS} snapshots, none NaN")
         combiner = combiner or Combiner.identity(values.shape[1])
         if array is not None:
-            check_fit(combiner, array.size)
+            check_fit(combiner, checked_array(array).size)
         if azimuth_deg is None:
             wave = np.ones(combiner.antennas, complex)
         elif array is None:

@@ -80,6 +80,5 @@ class Estimate:
 
 def path_steering(array: AnyArray, paths: tuple[Path, ...]) -> np.ndarray:
     """Return the array's (N, K) response to the paths."""
-    return array.steering(
-        [path.azimuth_deg for path in paths], [path.elevation_deg or 0.0 for path in paths]
-    )
+    elevations = [path.elevation_deg or 0.0 for path in paths]
+    return array.steering([p.azimuth_deg for p in paths], elevations if any(elevations) else 0.0)

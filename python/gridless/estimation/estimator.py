@@ -20,10 +20,10 @@ from gridless.estimation.sensing import Health, whitened
 from gridless.estimation.tracking import Tracker
 from gridless.estimation.unrefined import unrefined
 from gridless.estimation.window import Window
-from gridless.model.array import Array
+from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.combiner import Combiner, check_fit
 from gridless.model.manifold import separate
-from gridless.model.measured_array import AnyArray, MeasuredArray
+from gridless.model.measured_array import AnyArray
 from gridless.model.uniform_line import UniformLine
 from gridless.solvers.convex import SOLVERS
 
@@ -64,15 +64,11 @@ class Estimator:
         track: bool = False,
         order: int | None = None,
     ) -> None:
-        if not isinstance(array, Array | MeasuredArray):
-            raise InputError(
-                f"array must be an Array or a MeasuredArray, not {type(array).__name__}"
-            )
         if not 0 < finite_number("false_alarm", false_alarm) <= 0.5:
             raise InputError(f"false_alarm must be above 0 and at most 0.5, not {false_alarm!r}")
         if elevation and solver == "admm":
             raise InputError("ADMM solves for azimuth only; use the atoms solver for elevation")
-        self.array = array
+        self.array = checked_array(array)
         self._aperture = Aperture(array, bool(elevation))
         sector = sector_from_degrees(sector_deg)
         if sector is not None and (sector := sector.overlap(self._aperture.domain)) is None:
@@ -93,7 +89,7 @@ class Estimator:
 
     def check(self, combiner: Combiner, block_length: int = 1) -> None:
         """Raise InputError if no window through this combiner could be estimated."""
-        check_fit(combiner, self.array.size)
+        combiner = checked_combiner(combiner, self.array)
         length = whole_number("block_length", block_length, 1, MAX_BLOCK_LENGTH)
         # A block that starts with a switch sees nothing while it settles.
         layout = layout_at(combiner, 0 if length > combiner.settling else combiner.settling, length)
@@ -116,9 +112,13 @@ class Estimator:
 
     def estimate(self, window: Window) -> Estimate:
         """Return the window's paths. Trouble in the samples is a status, not an exception."""
+        if not isinstance(window, Window):
+            raise InputError(
+                f"window must be a gridless.Window, not {type(window).__name__}; "
+                f"Window.from_samples makes one"
+            )
         check_fit(window.combiner, self.array.size)
-        estimate = self._estimate(window)
-        return estimate if self._tracker is None else self._tracker.label(estimate)
+        return self._estimate(window)
 
     def spectrum(self, window: Window, estimate: Estimate, points: int = 360) -> np.ndarray:
         """Return power at ``points`` azimuths from 0°, for display.
@@ -134,6 +134,8 @@ class Estimator:
 
     def _estimate(self, window: Window) -> Estimate:
         def without_paths(status: str) -> Estimate:
+            if self._tracker is not None:
+                self._tracker.label(np.empty((0, self._aperture.axes)), [])
             return Estimate(window.offset, window.snapshots, status, 0.0, (), *state[:2])
 
         state = Health()
@@ -158,9 +160,9 @@ class Estimator:
                 break
             state, finding = revised, self._find(observation, finding.fit.directions)
         if self._refine:
-            return report(window, finding, self._finder, state)
+            return report(window, finding, self._finder, state, self._tracker)
         finding, powers = unrefined(finding, self._finder)
-        return report(window, finding, self._finder, state, powers)
+        return report(window, finding, self._finder, state, self._tracker, powers)
 
     def _find(self, observation: Observation, warm: np.ndarray | None) -> Finding:
         if self._convex.solver == "admm":

@@ -15,7 +15,8 @@ from gridless.estimation.measurements import (
     measure,
 )
 from gridless.estimation.sensing import Health, derotation, whitened
-from gridless.model.combiner import Combiner, check_fit
+from gridless.model.arguments import checked_array, checked_combiner
+from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
 from gridless.solvers.core import core
 
@@ -34,8 +35,7 @@ class PathGains:
         estimate: Estimate,
         block_length: int = 1,
     ) -> None:
-        self._combiner = combiner or Combiner.identity(array.size)
-        check_fit(self._combiner, array.size)
+        self._combiner = checked_combiner(combiner, checked_array(array))
         self._block_length = whole_number("block_length", block_length, 1, MAX_BLOCK_LENGTH)
         self._count = len(estimate.paths)
         self._steering = path_steering(array, estimate.paths + estimate.outside)

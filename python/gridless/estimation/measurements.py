@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridless.checks import InputError
+from gridless.model.arguments import checked_combiner
 from gridless.model.combiner import Combiner
 
 MAX_BLOCK_LENGTH = 2**22
@@ -37,13 +38,13 @@ class Batch(NamedTuple):
 
 def checked_samples(samples: object, combiner: Combiner | None) -> np.ndarray:
     """Return ``samples`` as a complex (snapshots, chains) array. NaN passes."""
+    chains = "channels" if combiner is None else checked_combiner(combiner).chains
     values = np.asarray(samples)
     if values.dtype.kind != "c":
         raise InputError(
             f"samples must be complex I/Q, not {values.dtype}: real values carry no bearing"
         )
-    if values.ndim != 2 or (combiner is not None and values.shape[1] != combiner.chains):
-        chains = "channels" if combiner is None else combiner.chains
+    if values.ndim != 2 or (combiner is not None and values.shape[1] != chains):
         raise InputError(f"samples must be (snapshots, {chains}), not of shape {values.shape}")
     return values
 

@@ -14,7 +14,8 @@ from gridless.estimation.mimo_link import End, Link
 from gridless.estimation.mimo_pairing import decoupled_pairs
 from gridless.estimation.mimo_search import MAX_PATHS, PairSearch
 from gridless.estimation.sector import sector_from_degrees
-from gridless.model.combiner import Combiner, check_fit
+from gridless.model.arguments import checked_combiner
+from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
 from gridless.model.precoder import checked_precoder
 from gridless.solvers.decoupled_anm import MAX_MEASUREMENTS
@@ -61,10 +62,7 @@ class MimoEstimator:
         self._ends = End("the array", array, self._sector), End("the transmit array", tx_array)
         self.array, self.tx_array = array, tx_array
         self.precoder = checked_precoder(precoder, tx_array.size)
-        self.combiner = Combiner.identity(array.size) if combiner is None else combiner
-        if not isinstance(self.combiner, Combiner):
-            raise InputError("the combiner must be a Combiner; wrap a matrix as Combiner(W)")
-        check_fit(self.combiner, array.size)
+        self.combiner = checked_combiner(combiner, array)
         self.snapshots = self.precoder.shape[1]
         self._paths = (
             None if paths == "auto" else whole_number('paths, unless "auto",', paths, 1, MAX_PATHS)

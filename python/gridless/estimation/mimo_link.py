@@ -8,6 +8,7 @@ from gridless.checks import InputError
 from gridless.estimation.measurements import Layout
 from gridless.estimation.sector import Sector, sector_from_degrees
 from gridless.estimation.sensing import Health, whitened
+from gridless.model.arguments import checked_array
 from gridless.model.array import Array
 from gridless.model.combiner import Combiner
 from gridless.model.manifold import separate
@@ -21,9 +22,7 @@ class End:
     """One end of the link: its array, a grid over its azimuths, and the side it reports."""
 
     def __init__(self, name: str, array: AnyArray, sector: Sector | None = None) -> None:
-        if not isinstance(array, AnyArray):
-            raise InputError(f"{name} must be an Array or a MeasuredArray, not {array!r}")
-        self.array, manifold = array, separate(array)
+        self.array, manifold = checked_array(array), separate(array)
         if manifold.order > MAX_ORDER:
             raise InputError(
                 f"{name} needs mode order {manifold.order}, past the limit of {MAX_ORDER} for two "

@@ -1,6 +1,7 @@
 """From fitted paths to the estimate: powers, error bars and status."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from gridless.estimation.estimate import Estimate, Path
 from gridless.estimation.observation import Fit, Observation
 from gridless.estimation.path_finder import Finding, PathFinder
 from gridless.estimation.sensing import Health
+from gridless.estimation.tracking import Tracker
 from gridless.estimation.window import Window
 
 # The standard deviation of an azimuth that is unknown.
@@ -19,6 +21,7 @@ def report(
     finding: Finding,
     finder: PathFinder,
     health: Health,
+    tracker: Tracker | None,
     powers: np.ndarray | None = None,
 ) -> Estimate:
     """Return the estimate. ``powers`` replaces the least-squares powers."""
@@ -31,7 +34,8 @@ def report(
         needed = min(observation.core.least_share(count, finder.false_alarm, True), 1 - 1e-3)
         weak = [fall < needed * (fall + fit.residual_energy) for fall in fit.removal.tolist()]
 
-    found, strengths = [], covariance.diagonal().real.tolist()
+    found: list[dict[str, Any]] = []
+    strengths = covariance.diagonal().real.tolist()
     angles, variances = np.degrees(directions).tolist(), _variances(finding)
     for k, (azimuth, *elevation) in enumerate(angles):
         stds = [math.degrees(math.sqrt(variance)) for variance in variances[k::count]]
@@ -41,11 +45,24 @@ def report(
         unknown = weak[k] and fit.overlap[k] < 2
         stds = [UNKNOWN_STD_DEG if unknown else min(UNKNOWN_STD_DEG, std) for std in stds]
         # The second modulo catches a tiny negative angle, which the first rounds up to 360.
-        found.append(Path(azimuth % 360 % 360, stds[0], strengths[k], *elevation, *stds[1:]))
+        path = {
+            "azimuth_deg": azimuth % 360 % 360,
+            "azimuth_std_deg": stds[0],
+            "power": strengths[k],
+        }
+        if elevation:
+            path |= {"elevation_deg": elevation[0], "elevation_std_deg": stds[1]}
+        found.append(path)
     order = sorted(range(len(found)), key=lambda k: -strengths[k])
     sector = finder.sector
     inside = [k for k in order if sector is None or sector.contains(directions[k, 0])]
     inside = inside[: finder.paths]
+    outside = [k for k in order if k not in inside]
+    if tracker is not None:
+        stds = [found[k]["azimuth_std_deg"] for k in inside]
+        ids = tracker.label(directions.take(inside + outside, 0), stds)
+        for k, number in zip(inside, ids, strict=True):
+            found[k]["id"] = number
     troubles = {
         "poor_fit": finding.poor,
         "weak_path": any(weak[k] for k in inside) or len(inside) < (finder.paths or 0),
@@ -56,12 +73,12 @@ def report(
         window.snapshots,
         next((name for name, present in troubles.items() if present), "ok"),
         fit.noise * observation.power,
-        tuple(found[k] for k in inside),
+        tuple(Path(**found[k]) for k in inside),
         health.dead_elements,
         health.dead_chains,
         finding.carrier_offset_rad,
         covariance.take(inside, 0).take(inside, 1),
-        tuple(found[k] for k in order if k not in inside),
+        tuple(Path(**found[k]) for k in outside),
     )
 
 

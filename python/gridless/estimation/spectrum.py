@@ -13,7 +13,8 @@ def of(observation: Observation, estimate: Estimate, points: int) -> np.ndarray:
     that the paths leave out. Over elevation it is the highest at each azimuth.
     """
     instrument, paths = observation.instrument, estimate.paths + estimate.outside
-    directions = instrument.aperture.directions(paths)
+    angles = [(path.azimuth_deg, path.elevation_deg or 0.0) for path in paths]
+    directions = np.radians(angles).reshape(-1, 2)[:, : instrument.aperture.axes]
     if estimate.carrier_offset_rad:
         observation = observation.derotated(estimate.carrier_offset_rad)
     expected = estimate.noise_power / observation.power * observation.energy

@@ -1,12 +1,11 @@
 """Lasting ids for paths, from window to window."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from gridless.estimation.aperture import Aperture, unit_vectors
-from gridless.estimation.estimate import Estimate, Path
 
 _PATIENCE = 5  # windows that a track waits for a path that has gone
 _HIDDEN_PATIENCE = 500  # the same while it is inside another path's beam
@@ -43,34 +42,35 @@ class Tracker:
     """
 
     def __init__(self, aperture: Aperture) -> None:
-        self._aperture = aperture
         self._beam = min(2 / aperture.reach, 0.35)
         self._tracks: list[_Track] = []
         self._next_id = 0
         self.last_directions = np.empty((0, aperture.axes))
 
-    def label(self, estimate: Estimate) -> Estimate:
-        """Return the estimate with an id on each path."""
-        paths = estimate.paths
-        self.last_directions = self._aperture.directions(paths + estimate.outside)
-        found = unit_vectors(self.last_directions[: len(paths)]).tolist()
+    def label(self, directions: np.ndarray, stds_deg: list[float]) -> list[int]:
+        """Take a window's directions, the reported ones first, and return an id for each of those.
+
+        ``stds_deg`` holds their azimuths' standard deviations.
+        """
+        self.last_directions = directions
+        found = unit_vectors(directions[: len(stds_deg)]).tolist()
+        stds = [math.radians(std) for std in stds_deg]
         for track in self._tracks:
             track.advance()
-        owners = self._pair(found, paths)
+        owners = self._pair(found, stds)
         lost = [track for track in self._tracks if track not in owners.values()]
         waiting = [track for track in lost if track.missed <= self._patience(track, found)]
 
-        for k, (path, position) in enumerate(zip(paths, found, strict=True)):
+        for k, (std, position) in enumerate(zip(stds, found, strict=True)):
             if k not in owners:
                 owners[k] = _Track(self._next_id, position, [0.0] * 3)
                 self._next_id += 1
             elif not any(self._hides(position, track) for track in lost):
-                doubt = math.radians(path.azimuth_std_deg) / (0.1 * self._beam)
+                doubt = std / (0.1 * self._beam)
                 owners[k].learn(position, 1 / (1 + doubt**2))
             owners[k].missed = 0
         self._tracks = [*owners.values(), *waiting]
-        labelled = tuple(replace(path, id=owners[k].id) for k, path in enumerate(paths))
-        return replace(estimate, paths=labelled)
+        return [owners[k].id for k in range(len(found))]
 
     def _hides(self, position: list[float], track: _Track) -> bool:
         return track.seen > 2 and math.dist(position, track.position) < self._beam / 2
@@ -78,20 +78,16 @@ class Tracker:
     def _patience(self, track: _Track, found: list[list[float]]) -> int:
         return _HIDDEN_PATIENCE if any(self._hides(at, track) for at in found) else _PATIENCE
 
-    def _pair(self, found: list[list[float]], paths: tuple[Path, ...]) -> dict[int, _Track]:
+    def _pair(self, found: list[list[float]], stds: list[float]) -> dict[int, _Track]:
         """Return the track of each path that has one."""
         if not self._tracks:
             return {}
-
-        def cost(position: list[float], path: Path, track: _Track) -> float:
-            # A new track's speed is unknown, so it may have gone further.
-            reach = self._beam * (2 if track.seen == 1 else 1)
-            reach += 3 * min(math.radians(path.azimuth_std_deg), self._beam)
-            return min(math.dist(position, track.position) / reach, 1.0) ** 2
-
+        # A new track's speed is unknown, so it may have gone further.
+        gates = [(t.position, self._beam * (2 if t.seen == 1 else 1)) for t in self._tracks]
+        slacks = [3 * min(std, self._beam) for std in stds]
         costs = [
-            [cost(*pair, track) for track in self._tracks]
-            for pair in zip(found, paths, strict=True)
+            [min(math.dist(position, at) / (gate + slack), 1.0) ** 2 for at, gate in gates]
+            for position, slack in zip(found, slacks, strict=True)
         ]
         pairs = [(k, row.index(min(row))) for k, row in enumerate(costs) if min(row) < 1]
         if len({track for _, track in pairs}) < len(pairs):

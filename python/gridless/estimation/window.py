@@ -15,6 +15,7 @@ from gridless.estimation.measurements import (
     checked_samples,
     measure,
 )
+from gridless.model.arguments import checked_combiner
 from gridless.model.combiner import Combiner
 from gridless.solvers.core import core
 
@@ -100,7 +101,9 @@ class Window:
     ) -> Window:
         """Return the window of an (M, M) mean of y yᴴ over ``snapshots``, for a fixed combiner."""
         matrix = hermitian_matrix("the covariance", covariance)
-        combiner = combiner or Combiner.identity(len(matrix))
+        combiner = (
+            Combiner.identity(len(matrix)) if combiner is None else checked_combiner(combiner)
+        )
         if not combiner.fixed:
             raise InputError("one covariance cannot describe a changing combiner; give snapshots")
         if len(matrix) != combiner.chains:

@@ -61,10 +61,11 @@ class Array:
 
     def steering(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> np.ndarray:
         """Return the (N, K) responses a_n = exp(+j 2π p_n·u / λ), u towards each source."""
-        azimuth, elevation = _radians(azimuth_deg, elevation_deg)
-        level = np.cos(elevation)
-        towards = [level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)]
-        return np.exp(2j * np.pi / self.wavelength * (self.positions @ towards))
+        angles = _radians(azimuth_deg, elevation_deg)
+        (cos, level), (sin, up) = np.cos(angles), np.sin(angles)
+        return np.exp(
+            2j * np.pi / self.wavelength * (self.positions @ [level * cos, level * sin, up])
+        )
 
     def steering_slopes(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> np.ndarray:
         """Return (2, N, K): the steering's derivatives per radian of azimuth and of elevation."""
@@ -165,10 +166,14 @@ def _size(size: int) -> int:
     return whole_number("the number of elements", size, 2, MAX_ELEMENTS)
 
 
-def _radians(azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    """Return the azimuths, and an elevation for each."""
-    azimuth = np.radians(finite_array("azimuth_deg", azimuth_deg)).ravel()
-    elevation = np.radians(finite_array("elevation_deg", elevation_deg)).ravel()
-    if len(elevation) not in (1, len(azimuth)):
-        raise InputError(f"give one elevation, or one for each of the {len(azimuth)} azimuths")
-    return azimuth, elevation if len(elevation) == len(azimuth) else elevation.repeat(len(azimuth))
+def _radians(azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> np.ndarray:
+    """Return (2, K): the azimuths, and an elevation for each."""
+    azimuth = finite_array("azimuth_deg", azimuth_deg, copy=False).ravel()
+    angles = np.zeros((2, len(azimuth)))
+    angles[0] = azimuth
+    if not isinstance(elevation_deg, float) or elevation_deg:
+        elevation = finite_array("elevation_deg", elevation_deg, copy=False).ravel()
+        if len(elevation) not in (1, len(azimuth)):
+            raise InputError(f"give one elevation, or one for each of the {len(azimuth)} azimuths")
+        angles[1] = elevation
+    return np.radians(angles)

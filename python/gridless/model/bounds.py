@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridless.checks import InputError, finite_array, positive_number, whole_number
-from gridless.model.combiner import Combiner, check_fit
+from gridless.model.arguments import checked_array, checked_combiner
+from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
 from gridless.model.whitening import whitener
 
@@ -37,8 +38,7 @@ def cramer_rao_bound(
     Elevations are unknowns too when given. ``position`` places the first snapshot in the
     combiner's schedule.
     """
-    combiner = Combiner.identity(array.size) if combiner is None else combiner
-    check_fit(combiner, array.size)
+    combiner = checked_combiner(combiner, checked_array(array))
     steering = array.steering(azimuth_deg, 0.0 if elevation_deg is None else elevation_deg)
     slopes = array.steering_slopes(azimuth_deg, 0.0 if elevation_deg is None else elevation_deg)
     axes, paths = (1 if elevation_deg is None else 2), steering.shape[1]

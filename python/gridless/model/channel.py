@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridless.checks import InputError, finite_array, finite_number, one_of, seeded, whole_number
+from gridless.model.arguments import checked_array
 from gridless.model.measured_array import AnyArray
 
 FADINGS = ("rayleigh", "coherent", "static")
@@ -43,7 +44,7 @@ class Channel:
         pilots: ArrayLike | None = None,
         seed: int | np.random.Generator = 0,
     ) -> None:
-        self.array = array
+        self.array = checked_array(array)
         self.azimuth_deg = finite_array("azimuth_deg", azimuth_deg).ravel() % 360.0
         self.elevation_deg = self._per_path("elevation_deg", elevation_deg)
         self.power = self._per_path("power", power)

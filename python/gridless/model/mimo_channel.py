@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridless.checks import InputError, finite_array, seeded
+from gridless.model.arguments import checked_array
 from gridless.model.channel import Channel, Draw, complex_normal
 from gridless.model.measured_array import AnyArray
 
@@ -49,7 +50,7 @@ class MimoChannel:
                 f"departures; give one of each for every path"
             )
         self._arrivals = array.steering(self.azimuth_deg)
-        self._departures = tx_array.steering(self.departure_deg)
+        self._departures = checked_array(tx_array).steering(self.departure_deg)
 
     def send(self, transmitted: ArrayLike) -> Draw:
         """Pass the next (snapshots, N_tx) through. The draw's ``csi`` is H s, without the noise."""

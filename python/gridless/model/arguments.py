@@ -1,4 +1,4 @@
-"""Checks on the objects that blocks are given, which a flowgraph easily mixes up."""
+"""Checks on the objects that a program or a flowgraph passes, which are easily mixed up."""
 
 from typing import Any
 
@@ -24,7 +24,7 @@ def checked_combiner(combiner: Any, array: AnyArray | None = None) -> Combiner:
     if not isinstance(combiner, Combiner):
         raise InputError(
             f"combiner must be a gridless.Combiner (in GRC, the id of a Combiner Weights block), "
-            f"not {type(combiner).__name__}"
+            f"not {type(combiner).__name__}; Combiner(matrix) makes one"
         )
     if array is not None:
         check_fit(combiner, array.size)
