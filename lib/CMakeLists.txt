@@ -27,8 +27,8 @@ set(core_sources
     newton.cpp
     observation.cpp
     path_finder.cpp
-    path_gains.cpp
     positive_solver.cpp
+    report.cpp
     restarts.cpp
     ridge_fit.cpp
     search.cpp

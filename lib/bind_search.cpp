@@ -2,8 +2,8 @@
 #include "bindings.h"
 #include "hermitian.h"
 #include "path_finder.h"
-#include "path_gains.h"
 #include "regularisation.h"
+#include "report.h"
 #include "significance.h"
 
 namespace gridless {
@@ -69,8 +69,6 @@ void bind_observation(py::module_& module) {
       .def("turned", &Observation::turned)
       .def("fit", &Observation::fit, WithoutGil())
       .def("falls", [](const Observation& self, const Fit& fit) { return self.scan(fit).falls; })
-      .def("least_share", &Observation::least_share)
-      .def("gain_covariance", &gain_covariance)
       .def("element_range", [](const Observation& self, const Fit& fit) {
         return self.likelihood().element_range(fit, self.instrument().elements);
       });
@@ -94,6 +92,15 @@ void bind_search(py::module_& module) {
             return std::tuple(found.fit, found.score, found.ripple, found.poor, found.ambiguous);
           },
           WithoutGil())
+      .def("report",
+           [](const PathFinder& self, const Observation& observation, const SharedFit& fit,
+              double ripple, bool poor, const std::vector<double>& added_variances,
+              const std::optional<RealVector>& powers) {
+             Report told =
+                 report(self, observation, {fit, 0, ripple, poor, false}, added_variances, powers);
+             return std::tuple(std::move(told.paths), told.reported, std::move(told.directions),
+                               told.weak, std::move(told.gain_covariance), told.coupled);
+           })
       .def(
           "convex_atoms",
           [](const PathFinder& self, const Observation& observation, double noise) {
@@ -101,6 +108,8 @@ void bind_search(py::module_& module) {
             return std::pair(atoms.directions, atoms.weights);
           },
           WithoutGil());
+  module.def("outer",
+             [](const Matrix& factor, double scale) { return Matrix(scale * outer(factor)); });
   module.def("gain_filter", &gain_filter);
   module.def("unpredictable_shares", [](const Matrix& covariance) {
     if (covariance.rows() != covariance.cols()) throw py::value_error("a covariance is square");

@@ -2,6 +2,7 @@
 #include "bindings.h"
 
 #include "dynamic_anm.h"
+#include "hermitian.h"
 #include "likelihood.h"
 #include "lrscr.h"
 
@@ -32,6 +33,10 @@ void bind_kernels(py::module_& module) {
     RealVector energies = RealVector::Zero(right.cols());
     Beams(right).add_energies(left, 0, energies);
     return std::make_tuple(inners, squares, outers, packed, energies);
+  });
+  module.def("square_root", [](const Matrix& matrix) {
+    if (matrix.rows() != matrix.cols()) throw py::value_error("the matrix is not square");
+    return square_root(matrix);
   });
   module.def("solve_positive", [](const RealMatrix& matrix, const RealVector& right) {
     if (matrix.rows() != right.size() || matrix.cols() != right.size()) {
@@ -72,11 +77,8 @@ void bind_likelihood(py::module_& module) {
       .def("__len__", &Fit::size)
       .def_property_readonly("noise", &Fit::noise)
       .def_readonly("directions", &Fit::directions)
-      .def("direction_variances", &direction_variances)
       .def_readonly("residual_energy", &Fit::residual_energy)
       .def_readonly("freedom", &Fit::freedom)
-      .def_readonly("removal", &Fit::removal)
-      .def_readonly("overlap", &Fit::overlap)
       .def_readonly("hessian", &Fit::hessian)
       .def_readonly("gain_scatter", &Fit::gain_scatter)
       .def_readonly("responses", &Fit::responses)

@@ -72,18 +72,20 @@ Atoms convex_atoms(const Observation& observation, double noise, Method method,
   noise = std::max(noise, kLeastNoise);
   const bool lrscr = method != Method::kDynamicAnm && observation.groups() == 1;
   Matrix data = lrscr ? Matrix((1 / count) * observation.scatter()) : observation.data();
-  if (lrscr && rough_atoms) {  // LRSCR has no term for the noise, so a start does without it
-    data.diagonal().array() -= noise;
-    noise = 0;
-  }
-  const double tau = lrscr ? lrscr_tau(noise, 1, count, instrument.response_energy, size)
+  // LRSCR has no term for the noise, so a start does without it.
+  const double removed = lrscr && rough_atoms ? noise : 0;
+  if (lrscr) data.diagonal().array() -= removed;
+  const double tau = lrscr ? lrscr_tau(noise - removed, 1, count, instrument.response_energy, size)
                            : dynamic_anm_tau(noise, count, instrument.response_energy, size);
   Atoms atoms;
   if (instrument.convex_solver) {
     std::tie(atoms.directions, atoms.weights) =
         instrument.convex_solver(lrscr, data, tau, settings);
+  } else if (lrscr) {
+    const Matrix factor = (1 / std::sqrt(count)) * observation.data();
+    atoms = solve_factored_lrscr(dictionary, data, factor, removed, tau, settings).atoms;
   } else {
-    atoms = (lrscr ? solve_lrscr : solve_dynamic_anm)(dictionary, data, tau, settings).atoms;
+    atoms = solve_dynamic_anm(dictionary, data, tau, settings).atoms;
   }
   atoms = merged(instrument, std::move(atoms));
   // Dynamic-ANM's weight is √(T × power / n).

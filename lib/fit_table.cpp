@@ -44,7 +44,7 @@ double FitTable::penalty(Index count) {
   return penalties_[count];
 }
 
-SharedFit FitTable::refit(const Start& start, double tolerance) const {
+SharedFit FitTable::refit(const Start& start) const {
   RealMatrix limits;
   if (sector_) {
     limits = sector_->limits(start.directions);
@@ -53,12 +53,12 @@ SharedFit FitTable::refit(const Start& start, double tolerance) const {
       limits(k, 1) = start.directions(k, 0) + 0.1;
     }
   }
-  return observation.fit(start.directions, start.residual, tolerance, limits);
+  return observation.fit(start.directions, start.residual, start.tolerance, limits);
 }
 
 void FitTable::offer(const Start& start) {
   const Index count = std::min(start.directions.rows(), most);
-  const SharedFit fit = refit({start.directions.topRows(count), start.residual});
+  const SharedFit fit = refit({start.directions.topRows(count), start.residual, start.tolerance});
   const double found = score(*fit);
   if (!has(count) || found < entries_.at(count).score - 0.2 / observation.energy) {
     entries_[count] = {fit, found};

@@ -9,10 +9,11 @@
 
 namespace gridless {
 
-// Directions to fit from, and the residual to expect.
+// Directions to fit from, the residual to expect, and where to stop.
 struct Start {
   Directions directions;
   double residual;
+  double tolerance = 0.01;  // in noise powers: enough to compare fits by
 };
 
 // A move adds a path where the scan peaks, or takes one away, and then refits them all.
@@ -41,7 +42,7 @@ class FitTable {
   double score(const Fit& fit) { return fit.merit + penalty(fit.size()); }
 
   // The fit from `start`, within the sector.
-  SharedFit refit(const Start& start, double tolerance = 0.01) const;
+  SharedFit refit(const Start& start) const;
 
   // Fits from `start`, and keeps that if it beats the best of its number of paths.
   void offer(const Start& start);

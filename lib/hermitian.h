@@ -1,4 +1,4 @@
-// Factorisations of Hermitian matrices. Eigen is slow to compile them, so each is made here once.
+// Factors and inverses of Hermitian matrices.
 #pragma once
 
 #include "types.h"
@@ -18,6 +18,9 @@ void invert(Matrix& matrix, const RealVector& least_pivots);
 // For each channel of a covariance with a positive diagonal, the share of its power that the others
 // cannot predict.
 RealVector unpredictable_shares(Matrix covariance);
+
+// (Bᴴ B)⁻¹ Bᴴ for the responses B: the matrix that takes whitened values to their gains.
+Matrix gain_filter(const Matrix& responses);
 
 // factor factorᴴ.
 Matrix outer(const Matrix& factor);

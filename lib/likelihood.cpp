@@ -1,6 +1,5 @@
 #include "likelihood.h"
 
-#include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
 #include <stdexcept>
@@ -18,20 +17,20 @@ constexpr double kRounding = 1e-13;  // of the data's energy: a residual below t
 }  // namespace
 
 RealVector direction_variances(const Fit& fit) {
-  const RealMatrix identity = RealMatrix::Identity(fit.hessian.rows(), fit.hessian.rows());
-  Eigen::LLT<RealMatrix> factors(fit.hessian);
-  if (factors.info() != Eigen::Success) {  // no free minimum: at a sector's edge, or not refined
-    factors.compute(fit.information + (1e-12 * fit.information.norm() + 1e-100) * identity);
+  const Index size = fit.hessian.rows();
+  PositiveSolver solver;
+  RealVector variances(size), column;
+  RealMatrix curvature = fit.hessian;
+  if (!solver.solve(curvature, RealVector::Zero(size), column)) {
+    curvature = fit.information;  // no free minimum: at a sector's edge, or not refined
+    curvature.diagonal().array() += 1e-12 * fit.information.norm() + 1e-100;
   }
-  if (factors.info() != Eigen::Success) return RealVector::Constant(identity.rows(), HUGE_VAL);
-  RealMatrix inverse = identity;
-  for (Index j = 0; j < inverse.cols(); ++j)
-    inverse.col(j) = factors.solve(RealVector(identity.col(j)));
-  return inverse.lazyProduct(fit.information)
-      .cwiseProduct(inverse)
-      .rowwise()
-      .sum()
-      .cwiseMax(inverse.diagonal());
+  for (Index j = 0; j < size; ++j) {
+    const bool solved = solver.solve(curvature, RealVector::Unit(size, j), column);
+    variances(j) =
+        solved ? std::max(column.dot(fit.information.lazyProduct(column)), column(j)) : HUGE_VAL;
+  }
+  return variances;
 }
 
 Likelihood::Likelihood(std::shared_ptr<const Dictionary> dictionary, Matrix data, RealVector counts,
@@ -109,6 +108,7 @@ Fit Likelihood::fit(Directions start, const RealMatrix& limits, double expected_
   Fit fit = summarise(directions, ridge);
   fit.residual_energy = current_.residual.squaredNorm() + floor;
   fit.freedom = dof;
+  fit.tolerance = tolerance;
   fit.merit =
       std::log(fit.residual_energy) + fit.gain_scatter.trace().real() / (dof * gain_energy_);
   return fit;

@@ -32,6 +32,7 @@ struct Fit {
   Matrix residual;         // Y − B G, stacked
   std::vector<Matrix> gains, inverses;
   double ridge;
+  double tolerance;                  // that the descent stopped at
   mutable std::optional<Scan> scan;  // kept by whoever first needs it
 
   Index size() const { return directions.rows(); }

@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <stdexcept>
+#include <utility>
 
 #include "hermitian.h"
 
@@ -11,15 +12,13 @@ namespace {
 // The objective over n: Σ p + (fidelity / 2) ‖E‖², E being the residual.
 class Lrscr : public AtomProblem {
  public:
-  Lrscr(const Dictionary& dictionary, const Matrix& covariance, double fidelity)
-      : dictionary_(dictionary), covariance_(covariance), fidelity_(fidelity) {
-    // bᴴ R b, through the square root of R + c I, with c large enough for that to have one.
-    const double shift = 2 * covariance.norm();
-    Matrix shifted = covariance;
-    shifted.diagonal().array() += shift;
-    measured_ = -shift * dictionary.grid_energies(0);
-    dictionary.add_energies(0, square_root(shifted), measured_);
-  }
+  // `measured` is bᴴ R b on the grid.
+  Lrscr(const Dictionary& dictionary, const Matrix& covariance, RealVector measured,
+        double fidelity)
+      : dictionary_(dictionary),
+        covariance_(covariance),
+        measured_(std::move(measured)),
+        fidelity_(fidelity) {}
 
   const Quadratic& evaluate(const Atoms& atoms, bool derivatives) override {
     const Index count = atoms.weights.size();
@@ -88,9 +87,9 @@ class Lrscr : public AtomProblem {
 
   const Dictionary& dictionary_;
   const Matrix& covariance_;
+  const RealVector measured_;
   const double fidelity_;
   Quadratic model_;
-  RealVector measured_;
   Matrix responses_, weighted_, residual_, gram_, seen_;
 };
 
@@ -102,8 +101,19 @@ AtomSolution solve_lrscr(const Dictionary& dictionary, const Matrix& covariance,
       covariance.cols() != dictionary.rows()) {
     throw std::invalid_argument("LRSCR needs one group, and a covariance of its size");
   }
+  const double shift = 2 * covariance.norm();  // enough for any R to have a factor
+  Matrix shifted = covariance;
+  shifted.diagonal().array() += shift;
+  return solve_factored_lrscr(dictionary, covariance, square_root(shifted), shift, tau, settings);
+}
+
+AtomSolution solve_factored_lrscr(const Dictionary& dictionary, const Matrix& covariance,
+                                  const Matrix& factor, double shift, double tau,
+                                  const AtomSettings& settings) {
+  RealVector measured = -shift * dictionary.grid_energies(0);
+  dictionary.add_energies(0, factor, measured);
   const double width = static_cast<double>(dictionary.width());
-  Lrscr problem(dictionary, covariance, tau / width);
+  Lrscr problem(dictionary, covariance, std::move(measured), tau / width);
   AtomSolution solution = solve_atoms(dictionary, problem, settings);
   solution.objective *= width;
   return solution;

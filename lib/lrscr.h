@@ -9,4 +9,9 @@ namespace gridless {
 AtomSolution solve_lrscr(const Dictionary& dictionary, const Matrix& covariance, double tau,
                          const AtomSettings& settings);
 
+// The same, where R is known to be factor factorᴴ − shift I.
+AtomSolution solve_factored_lrscr(const Dictionary& dictionary, const Matrix& covariance,
+                                  const Matrix& factor, double shift, double tau,
+                                  const AtomSettings& settings);
+
 }  // namespace gridless

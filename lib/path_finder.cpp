@@ -20,6 +20,7 @@ constexpr Index kCrowdedRows = 48;      // with more, sidelobes are too low to t
 constexpr Index kCostlyScan = 20'000'000;  // products; hundreds of such scans would take seconds
 constexpr double kWeakAtom = 0.1;          // of the strongest
 constexpr double kSplitChance = 0.2;
+constexpr double kFinalTolerance = 1e-4;  // noise powers
 
 // Starts from a convex problem, given a noise level and a path count, or else the search's.
 void restart(Search& search, Method method, std::optional<Guess> guess) {
@@ -93,7 +94,7 @@ void PathFinder::explore(Search& search, const Directions& warm) const {
   const Observation& observation = search.observation;
   const Index rows = observation.data().rows();
   if (warm.rows()) {
-    search.start_from({warm, observation.energy / 20});
+    search.start_from({warm, observation.energy / 20, kFinalTolerance});
     if (search.best()->size() == warm.rows() && !is_unsettled(search)) return;
   }
   const std::optional<Guess> guess = eigenvalue_guess(observation);
@@ -159,8 +160,10 @@ Finding PathFinder::finish(Search& search, bool choose_twins) const {
     poor = missed > std::max(kMissedShare * explained, 4 * best->noise() * observation.count);
   }
   if (paths) best = likeliest(search, poor);
-  Finding finding{search.table.refit({best->directions, best->residual_energy}, 1e-4), 0,
-                  ripple(observation, *best), poor, false};
+  Finding finding{best, 0, ripple(observation, *best), poor, false};
+  if (best->tolerance > kFinalTolerance) {
+    finding.fit = search.table.refit({best->directions, best->residual_energy, kFinalTolerance});
+  }
   if (choose_twins) {
     std::tie(finding.fit, finding.ambiguous) = resolve_twins(observation, finding.fit, sector);
   }

@@ -22,15 +22,19 @@ bool PositiveSolver::solve(const RealMatrix& matrix, const RealVector& right,
     std::copy_n(&matrix(0, j), size, column);
     std::fill(column + size, column + rows, right(j));
     for (Index k = 0; k < j; ++k) multipliers_(k) = factors_(j, k) * inverses_(k);
+    multipliers_(j) = 0;
     for (Index i = j - j % kRun; i < rows; i += kRun) {
-      Reals upper = load(column + i), lower = load(column + i + kReals);
+      // Two sums a register, of even and of odd columns, hide the latency of each.
+      Reals sums[2][2] = {{load(column + i), load(column + i + kReals)}, {}};
       const double* earlier = &factors_(i, 0);
-      for (Index k = 0; k < j; ++k, earlier += factors_.rows()) {
-        upper -= load(earlier) * multipliers_(k);
-        lower -= load(earlier + kReals) * multipliers_(k);
+      for (Index k = 0; k < j; k += 2) {
+        GRIDLESS_UNROLL for (int odd = 0; odd < 2; ++odd, earlier += factors_.rows()) {
+          sums[odd][0] -= load(earlier) * multipliers_(k + odd);
+          sums[odd][1] -= load(earlier + kReals) * multipliers_(k + odd);
+        }
       }
-      store(upper, column + i);
-      store(lower, column + i + kReals);
+      store(sums[0][0] + sums[1][0], column + i);
+      store(sums[0][1] + sums[1][1], column + i + kReals);
     }
     if (!(column[j] > 0)) return false;
     inverses_(j) = 1 / column[j];

@@ -61,7 +61,7 @@ void offer_beam_search(FitTable& table, Index count) {
     std::vector<SharedFit> fits;
     for (const SharedFit& fit : beam) {
       for (const Start& start : table.additions(*fit, branches)) {
-        fits.push_back(table.refit(start, 1.0));
+        fits.push_back(table.refit({start.directions, start.residual, 1.0}));
       }
     }
     beam = best_distinct(fits, 1 / table.observation.dictionary().reach());

@@ -11,41 +11,45 @@ from gridless.experiments import sdp
 from gridless.experiments.problems import dynamic_anm_problem, lrscr_problem
 from gridless.experiments.scenes import ORDER
 
+Solver = Callable[..., Any]
+
 _EXACT_SCENES = 3
 
 
 def rows(scenes: int) -> Iterator[Row]:
     """Yield each problem's time beside SCS's at eps 1e-4, and its objective beside eps 1e-7."""
     fixed = [lrscr_problem(reference_scene(seed), ORDER) for seed in range(scenes)]
-    yield _row("LRSCR", fixed, solve_lrscr, sdp.lrscr, 1000)
+    forms = {"SCS on the printed form": sdp.lrscr_as_printed, "SCS on its best form": sdp.lrscr}
+    yield from _rows("LRSCR", fixed, solve_lrscr, forms, 1000)
     changing = [dynamic_anm_problem(reference_scene(seed, True), ORDER) for seed in range(scenes)]
-    yield _row("Dynamic-ANM", changing, solve_dynamic_anm, sdp.dynamic_anm, 300)
+    yield from _rows("Dynamic-ANM", changing, solve_dynamic_anm, {"SCS": sdp.dynamic_anm}, 300)
 
 
-def _row(
-    name: str, problems: list[Any], ours: Callable[..., Any], peer: Callable[..., Any], target: int
-) -> Row:
+def _rows(
+    name: str, problems: list[Any], ours: Solver, peers: dict[str, Solver], target: int
+) -> Iterator[Row]:
     # Taken in turn on each problem, so that a busy moment slows all alike.
     times = [
         (
             median_seconds(lambda p: ours(*p), [problem] * 9),
             median_seconds(lambda p: ours(*p, "admm"), [problem]),
-            peer(*problem).solve_seconds,
+            *(peer(*problem).solve_seconds for peer in peers.values()),
         )
         for problem in problems
     ]
-    atoms, admm, scs = (median(column) for column in zip(*times, strict=True))
+    atoms, admm, *others = (median(column) for column in zip(*times, strict=True))
     gap = max(
         abs(ours(*problem, solver).objective / exact - 1)
         for problem in problems[:_EXACT_SCENES]
-        for exact in [peer(*problem, 1e-7).objective]
+        for exact in [[*peers.values()][-1](*problem, 1e-7).objective]
         for solver in ("atoms", "admm")
     )
-    return Row(
-        f"{name} from cold",
-        f"{1e3 * atoms:.2f} ms (ADMM {1e3 * admm:.0f} ms)",
-        f"SCS {1e3 * scs:.0f} ms",
-        f"{scs / atoms:.0f}× faster; objective within {gap:.0e}",
-        f"{target}× faster; within 1e-4",
-        scs / atoms >= target and gap <= 1e-4,
-    )
+    for peer, seconds in zip(peers, others, strict=True):
+        yield Row(
+            f"{name} from cold",
+            f"{1e3 * atoms:.2f} ms (ADMM {1e3 * admm:.0f} ms)",
+            f"{peer} {1e3 * seconds:.0f} ms",
+            f"{seconds / atoms:.0f}× faster; objective within {gap:.0e}",
+            f"{target}× faster; within 1e-4",
+            seconds / atoms >= target and gap <= 1e-4,
+        )

@@ -56,7 +56,7 @@ def finite_array(name: str, value: Any, dtype: type = float, copy: bool = True) 
     if given.dtype.kind not in ("biufc" if dtype is complex else "biuf"):
         raise InputError(f"{name} must hold {'' if dtype is complex else 'real '}numbers")
     array: np.ndarray = given.astype(dtype, "C") if copy else given.astype(dtype, copy=False).view()
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         raise InputError(f"{name} holds NaN or infinity; every value must be finite")
     array.flags.writeable = False
     return array

@@ -37,6 +37,13 @@ def test_positive_systems_are_solved_and_others_refused(core, size):
     assert core.solve_positive(matrix - shift * np.eye(size), right) is None
 
 
+@given(size=st.integers(1, 60), rank=st.integers(1, 70))
+def test_square_root_of_any_rank(core, size, rank):
+    factor = gaussian(np.random.default_rng(size), size, rank)
+    root = core.square_root(factor @ factor.conj().T)
+    np.testing.assert_allclose(root @ root.conj().T, factor @ factor.conj().T, atol=1e-9)
+
+
 def small_likelihood(core, axes):
     rng = np.random.default_rng(axes)
     sensing, data = gaussian(rng, 12, 9), gaussian(rng, 12, 3)

@@ -41,7 +41,7 @@ def find(finder: PathFinder, observation: Observation, warm: np.ndarray | None) 
             (_CHANCE + 2 * math.log(looks)) * level / fit.residual_energy
         )
         if score < best_score:
-            added = scatter if len(scatter) == fit.directions.size else 0.0
+            added = tuple(scatter) if len(scatter) == fit.directions.size else ()
             best = finding._replace(carrier_offset_rad=offset, carrier_scatter=added)
             best_score = score
         if (

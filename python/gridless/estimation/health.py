@@ -42,9 +42,11 @@ def review(window: Window, finding: Finding, health: Health) -> Health:
 def _channel_powers(window: Window) -> tuple[np.ndarray, float]:
     """Return each chain's mean power for unit-norm weights, and how many values it averages."""
     norms = row_energies(window.combiner)
-    counted = [(index, group.count) for group in window.groups for index in group.layout.matrices]
-    weights = sum((count * norms[index] for index, count in counted), 1e-300)
-    return chain_energies(window) / weights, sum(count for _, count in counted)
+    weights, count = 1e-300, 0.0
+    for group in window.groups:
+        for index in group.layout.matrices:
+            weights, count = weights + group.count * norms[index], count + group.count
+    return chain_energies(window) / weights, count
 
 
 def _quiet(window: Window, powers: np.ndarray, count: float) -> Health:

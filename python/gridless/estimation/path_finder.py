@@ -23,7 +23,7 @@ class Finding(NamedTuple):
     poor: bool
     ambiguous: bool
     carrier_offset_rad: float = 0.0
-    carrier_scatter: np.ndarray | float = 0.0  # the variance that the offset adds to each angle
+    carrier_scatter: tuple[float, ...] = ()  # the variance that the offset adds to each angle
 
 
 class PathFinder:

@@ -21,17 +21,20 @@ class _Track:
     missed: int = 0
 
     def advance(self) -> None:
-        self.position = [p + v for p, v in zip(self.position, self.velocity, strict=True)]
+        (x, y, z), (u, v, w) = self.position, self.velocity
+        self.position = [x + u, y + v, z + w]
         self.missed += 1
 
     def learn(self, position: list[float], trust: float) -> None:
         """Move towards a path, as a line fitted to the last windows would."""
         self.seen += 1
         span = min(self.seen, _SPEED_MEMORY)
+        share = trust / (span * (span + 1))
+        pull, push = 2 * (2 * span - 1) * share, 6 / self.missed * share
         for axis, found in enumerate(position):
-            surprise = trust * (found - self.position[axis]) / (span * (span + 1))
-            self.position[axis] += 2 * (2 * span - 1) * surprise
-            self.velocity[axis] += 6 / self.missed * surprise
+            surprise = found - self.position[axis]
+            self.position[axis] += pull * surprise
+            self.velocity[axis] += push * surprise
 
 
 class Tracker:
@@ -65,7 +68,7 @@ class Tracker:
             if k not in owners:
                 owners[k] = _Track(self._next_id, position, [0.0] * 3)
                 self._next_id += 1
-            elif not any(self._hides(position, track) for track in lost):
+            elif not lost or not any(self._hides(position, track) for track in lost):
                 doubt = std / (0.1 * self._beam)
                 owners[k].learn(position, 1 / (1 + doubt**2))
             owners[k].missed = 0

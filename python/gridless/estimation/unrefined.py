@@ -23,4 +23,4 @@ def unrefined(finding: Finding, finder: PathFinder) -> tuple[Finding, np.ndarray
         inside = sector.contains(directions[:, 0])
         directions, powers = directions[inside], powers[inside]
     held = observation.held(directions[:count], fit.residual_energy)
-    return finding._replace(fit=held, carrier_scatter=0.0), powers[:count]
+    return finding._replace(fit=held, carrier_scatter=()), powers[:count]

@@ -21,6 +21,7 @@ from gridless.solvers.core import core
 
 # Below this many measurements, products are taken in double precision whatever the input.
 SINGLE_PRECISION_FROM = 1024
+_SMALL_PRODUCT = 2**15  # multiplications, which take less time than a call to BLAS
 
 
 @dataclass(frozen=True)
@@ -129,13 +130,13 @@ def join(earlier: Window, later: Window) -> Window:
 def chain_energies(window: Window) -> np.ndarray:
     """Return each chain's sum of |y|² over the window's measurements."""
     chains, groups = window.combiner.chains, window.groups
+    if len(groups) == 1 and groups[0].is_covariance and len(groups[0].values) == chains:
+        return groups[0].count * groups[0].values.diagonal().real
     with np.errstate(invalid="ignore", over="ignore"):
         energies = [
             g.count * g.values.diagonal().real if g.is_covariance else (abs(g.values) ** 2).sum(0)
             for g in groups
         ]
-        if len(groups) == 1 and len(energies[0]) == chains:
-            return energies[0]
         return np.concatenate([np.zeros(chains), *energies]).reshape(-1, chains).sum(axis=0)
 
 
@@ -154,6 +155,8 @@ def _covariance(measurements: np.ndarray) -> np.ndarray:
         total = core.CovarianceSum(size)
         total.add(measurements)
         return total.take()
+    if count * size**2 <= _SMALL_PRODUCT:
+        return core.outer(measurements.T, 1 / count)
     values = measurements.astype(complex, copy=False)
     with np.errstate(invalid="ignore", over="ignore"):
         return values.T @ values.conj() / count

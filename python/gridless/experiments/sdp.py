@@ -37,6 +37,17 @@ def lrscr(
     return _solve(size * parameters[0] + tau / 2 * misfit, toeplitz, toeplitz, eps)
 
 
+def lrscr_as_printed(
+    covariance: np.ndarray, sensing: np.ndarray, tau: float, eps: float = 1e-4
+) -> SdpSolution:
+    """The same problem, typed into CVXPY as the paper prints it."""
+    cp = require_cvxpy()
+    toeplitz = cp.Variable((sensing.shape[1],) * 2, hermitian=True)
+    misfit = _squares(covariance - sensing @ toeplitz @ sensing.conj().T)
+    objective = cp.real(cp.trace(toeplitz)) + tau / 2 * misfit
+    return _solve(objective, toeplitz, toeplitz, eps, toeplitz[1:, 1:] == toeplitz[:-1, :-1])
+
+
 def dynamic_anm(
     snapshots: np.ndarray, sensing: np.ndarray, tau: float, eps: float = 1e-4
 ) -> SdpSolution:
