@@ -9,6 +9,11 @@
 namespace gridless {
 namespace {
 
+template <class Value>
+Value deep_copy(const Value& self, const py::dict& /*memo*/) {
+  return self;
+}
+
 Instrument new_instrument(std::shared_ptr<Dictionary> dictionary,
                           std::shared_ptr<Dictionary> convex_dictionary, ConvexSolver solver,
                           const Matrix& elements, std::vector<Matrix> whiteners,
@@ -37,6 +42,7 @@ void bind_directions(py::module_& module) {
       .def("contains", py::vectorize(&Sector::contains));
   py::class_<Mirror>(module, "Mirror", py::module_local())
       .def(py::init<Eigen::Vector3d, bool>())
+      .def("__deepcopy__", &deep_copy<Mirror>)
       .def("preferred",
            [](const Mirror& self, const Directions& directions) {
              std::vector<Index> rows;
@@ -85,6 +91,7 @@ void bind_search(py::module_& module) {
       .value("dynamic_anm", Method::kDynamicAnm);
   py::class_<PathFinder>(module, "PathFinder", py::module_local())
       .def(py::init<std::optional<Index>, Method, std::optional<Sector>, double>())
+      .def("__deepcopy__", &deep_copy<PathFinder>)
       .def(
           "find",
           [](const PathFinder& self, const Observation& observation, const Directions& warm) {

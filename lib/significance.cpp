@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
-#include <mutex>
 #include <tuple>
 #include <unsupported/Eigen/SpecialFunctions>
 
@@ -36,9 +35,7 @@ double bisect(double low, double high, int steps, Test is_below) {
 
 double least_share(double false_alarm, double taken, double left, double extent, Index axes) {
   if (!(left > 0 && taken > 0 && std::isfinite(left + taken + extent + false_alarm))) return 1;
-  static std::mutex lock;
-  static std::map<std::tuple<double, double, double, double, Index>, double> known;
-  const std::lock_guard<std::mutex> guard(lock);
+  thread_local std::map<std::tuple<double, double, double, double, Index>, double> known;
   if (known.size() > kRememberedShares) known.clear();
   const auto [entry, is_new] = known.try_emplace({false_alarm, taken, left, extent, axes});
   if (is_new) {

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from gnuradio import blocks, gr, gridless
 
-from flowgraphs import azimuths, finish, listen, receive, rows, run, spans
+from flowgraphs import azimuths, finish, listen, receive, rows, run, spans, uhd_tags
 from gridless.model.reference import reference_array
 
 ARRAY = reference_array()
@@ -63,6 +63,35 @@ def test_thirty_runs_with_any_buffer_size_agree_to_the_last_bit(options):
     for result in results[1:]:
         np.testing.assert_equal(result.angles, first.angles)
         np.testing.assert_array_equal(result.streams[0], first.streams[0])
+
+
+def test_long_windows_agree_to_the_last_bit_for_any_buffer_size():
+    samples = scene(3500).samples
+    first, *others = (
+        receive(gridless.receiver(ARRAY, FIXED, 1100, outputs="gains"), samples, (), (4,), items)
+        for items in (7, 256, 1000, 10_000_000)
+    )
+    assert spans(first.angles) == [(0, 1100), (1100, 1100), (2200, 1100), (3300, 200)]
+    for result in others:
+        np.testing.assert_equal(result.angles, first.angles)
+        np.testing.assert_array_equal(result.streams[0], first.streams[0])
+
+
+@pytest.mark.parametrize("combiner", [FIXED, CHANGING], ids=["fixed", "changing"])
+def test_blocks_that_read_each_message_agree_with_those_handed_its_meaning(combiner, monkeypatch):
+    def result():
+        receiver = gridless.receiver(ARRAY, combiner, 40, outputs="gains", sector_deg=(0, 90))
+        tags = uhd_tags(0, 0.5, frequency_hz=ARRAY.frequency_hz)
+        return receive(receiver, scene(110).samples, tags, widths=(4,))
+
+    with monkeypatch.context() as patch:
+        patch.setattr("gridless.blocks.window_message.entries", None)  # no window can be read
+        handed = result()
+    monkeypatch.setattr("gridless.blocks.block._MOST_MEANINGS", 0)
+    read = result()
+    assert [message["status"] for message in handed.angles] == ["ok"] * 3
+    np.testing.assert_equal(read.angles, handed.angles)
+    np.testing.assert_array_equal(read.streams[0], handed.streams[0])
 
 
 def test_a_window_longer_than_every_buffer_loses_no_gain():

@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pytest
 
@@ -49,3 +51,15 @@ def test_tracking_finds_what_a_cold_start_finds_even_after_a_jump():
         np.testing.assert_allclose(
             s.errors(estimator.estimate(s.window())), s.errors(s.estimate(paths=4)), atol=0.01
         )
+
+
+def test_a_copy_of_an_estimator_tracks_on_by_itself():
+    line = gridless.Array.line(8, 1e9)
+    first, second = (
+        gridless.Window.from_samples(gridless.Channel(line, [azimuth]).draw(50).samples)
+        for azimuth in (60, 120)
+    )
+    estimator = gridless.Estimator(line, paths=1, track=True)
+    estimator.estimate(first)
+    other = copy.deepcopy(estimator)
+    assert [other.estimate(second).paths[0].id, estimator.estimate(first).paths[0].id] == [1, 0]

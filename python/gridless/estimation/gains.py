@@ -1,7 +1,5 @@
 """Least-squares gains and CSI, given the paths' directions."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -42,7 +40,6 @@ class PathGains:
         self._health = Health(estimate.dead_elements, estimate.dead_chains)
         self._carrier_offset = estimate.carrier_offset_rad
         self._filters: dict[Layout, np.ndarray] = {}
-        self._mixers: dict[str, Any] = {}
 
     def gains(self, samples: ArrayLike, position: int = 0) -> np.ndarray:
         """Return (snapshots, K) from (snapshots, M), with the pilots already removed.
@@ -52,7 +49,7 @@ class PathGains:
         """
         values = checked_samples(samples, self._combiner)
         if self._combiner.fixed and self._block_length == 1:
-            return self._product("gains", self._filter(PLAIN), values)
+            return _product(values, self._filter(PLAIN))
         with np.errstate(invalid="ignore", over="ignore"):
             gains = np.zeros((len(values), self._count), values.dtype)
             for batch in measure(values, self._combiner, position, self._block_length):
@@ -63,18 +60,7 @@ class PathGains:
 
     def csi(self, gains: np.ndarray) -> np.ndarray:
         """Return the channel at the antennas, h = A g, as (snapshots, N)."""
-        return self._product("csi", self._steering[:, : self._count].T, gains)
-
-    def _product(self, name: str, matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """Return values @ matrix, in the values' precision."""
-        if values.dtype != np.complex64 or values.shape[1:] != matrix.shape[:1]:
-            with np.errstate(invalid="ignore", over="ignore"):
-                return values @ matrix.astype(values.dtype, copy=False)
-        if name not in self._mixers:
-            self._mixers[name] = core.Mixer(matrix.T[None], 1)
-        product = np.empty((len(values), matrix.shape[1]), np.complex64)
-        self._mixers[name].apply(values, 0, product)
-        return product
+        return _product(gains, self._steering[:, : self._count].T)
 
     def _filter(self, layout: Layout) -> np.ndarray:
         """Return the (measurement size, K) matrix that takes a measurement to its gains."""
@@ -85,3 +71,13 @@ class PathGains:
                 inverse = inverse * derotation(view, self._carrier_offset)
             self._filters[layout] = (inverse @ view.whitener).T
         return self._filters[layout]
+
+
+def _product(values: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Return values @ matrix, in the values' precision."""
+    if values.dtype != np.complex64 or values.shape[1:] != matrix.shape[:1]:
+        with np.errstate(invalid="ignore", over="ignore"):
+            return values @ matrix.astype(values.dtype, copy=False)
+    product = np.empty((len(values), matrix.shape[1]), np.complex64)
+    core.Mixer(matrix.T[None], 1).apply(values, 0, product)
+    return product
