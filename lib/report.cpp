@@ -14,22 +14,36 @@ namespace {
 constexpr double kChanceCorrelation = 6.9;
 constexpr double kDegrees = 180 / kPi;
 
-std::pair<Matrix, bool> gain_covariance(const Observation& observation, const Fit& fit) {
+// A label for each path, shared by those that keep their cross terms.
+//
+// |ρ|² is Beta(1, T − 1) for independent gains, so one measurement shows no correlation. Paths that
+// overlap belong together, as only their sum is well known. A chain of pairs is one family: to zero
+// a term within it would leave no covariance.
+std::vector<Index> families(const Fit& fit, double count) {
   const Matrix& scatter = fit.gain_scatter;
-  Matrix covariance = scatter - fit.noise() * fit.gain_noise;
-  // |ρ|² is Beta(1, T − 1) for independent gains. Paths that overlap keep their cross terms, as
-  // only their sum is well known.
-  const double chance = -std::expm1(-kChanceCorrelation / std::max(observation.count - 1, 1e-9));
-  bool coupled = false;
+  const double chance = 1e-9 - std::expm1(-kChanceCorrelation / std::max(count - 1, 1e-9));
+  std::vector<Index> labels;
   for (Index k = 0; k < fit.size(); ++k) {
-    covariance(k, k) = std::max(covariance(k, k).real(), 1e-3 * scatter(k, k).real());
+    labels.push_back(k);
     for (Index m = 0; m < k; ++m) {
       if (std::norm(scatter(k, m)) > chance * scatter(k, k).real() * scatter(m, m).real() ||
           std::min(fit.overlap(k), fit.overlap(m)) > 2) {
-        coupled = true;
-      } else {
-        covariance(k, m) = covariance(m, k) = 0;
+        std::replace(labels.begin(), labels.end(), Index{labels[m]}, k);
       }
+    }
+  }
+  return labels;
+}
+
+std::pair<Matrix, bool> gain_covariance(const Observation& observation, const Fit& fit) {
+  Matrix covariance = fit.gain_scatter - fit.noise() * fit.gain_noise;
+  const std::vector<Index> labels = families(fit, observation.count);
+  bool coupled = false;
+  for (Index k = 0; k < fit.size(); ++k) {
+    covariance(k, k) = std::max(covariance(k, k).real(), 1e-3 * fit.gain_scatter(k, k).real());
+    for (Index m = 0; m < k; ++m) {
+      coupled |= labels[k] == labels[m];
+      if (labels[k] != labels[m]) covariance(k, m) = covariance(m, k) = 0;
     }
   }
   if (coupled) covariance = outer(square_root(covariance));

@@ -109,3 +109,14 @@ def test_clean_data_gives_exact_angles():
     estimate = s.estimate()
     assert len(estimate.paths) == 3 and estimate.status == "ok"
     assert s.errors(estimate).max() < 1e-5
+
+
+@pytest.mark.parametrize("snapshots", [1, 2, 3])
+def test_powers_from_few_clean_snapshots_are_the_mean_squared_gains(snapshots):
+    array = gridless.Array.ring(24, 1e9)
+    estimator = gridless.Estimator(array, paths=3)
+    for seed in range(30):
+        draw = gridless.Channel(array, [40, 150, 260], snr_db=80, seed=seed).draw(snapshots)
+        paths = estimator.estimate(gridless.Window.from_samples(draw.samples)).paths
+        powers = [path.power for path in sorted(paths, key=lambda path: path.azimuth_deg)]
+        assert powers == pytest.approx(np.mean(np.abs(draw.gains) ** 2, axis=0), rel=5e-3)
