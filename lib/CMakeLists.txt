@@ -5,36 +5,38 @@ include(CheckCXXCompilerFlag)
 check_cxx_compiler_flag(-fcx-limited-range GRIDLESS_HAS_LIMITED_RANGE)
 
 set(core_sources
-    atom_solver.cpp
-    beams.cpp
-    bind_decoupled_anm.cpp
-    bind_search.cpp
-    bind_streams.cpp
-    bindings.cpp
-    convex_start.cpp
-    covariance_sum.cpp
-    decoupled_anm.cpp
-    dictionary.cpp
-    directions.cpp
-    dynamic_anm.cpp
-    fit_table.cpp
-    hermitian.cpp
-    kernels.cpp
-    likelihood.cpp
-    lrscr.cpp
-    mixer.cpp
-    model_error.cpp
-    newton.cpp
-    observation.cpp
-    path_finder.cpp
-    positive_solver.cpp
-    report.cpp
-    restarts.cpp
-    ridge_fit.cpp
-    search.cpp
-    significance.cpp
-    trig_polynomial.cpp
-    twins.cpp)
+    bindings/bind_numerics.cpp
+    bindings/bind_search.cpp
+    bindings/bind_solvers.cpp
+    bindings/bind_streams.cpp
+    bindings/bindings.cpp
+    numerics/beams.cpp
+    numerics/directions.cpp
+    numerics/hermitian.cpp
+    numerics/kernels.cpp
+    numerics/newton.cpp
+    numerics/positive_solver.cpp
+    numerics/significance.cpp
+    numerics/trig_polynomial.cpp
+    search/convex_start.cpp
+    search/fit_table.cpp
+    search/likelihood.cpp
+    search/model_error.cpp
+    search/observation.cpp
+    search/path_finder.cpp
+    search/report.cpp
+    search/restarts.cpp
+    search/search.cpp
+    search/twins.cpp
+    solvers/atom_solver.cpp
+    solvers/decoupled_anm.cpp
+    solvers/dictionary.cpp
+    solvers/dynamic_anm.cpp
+    solvers/lrscr.cpp
+    solvers/ridge_fit.cpp
+    streams/covariance_sum.cpp
+    streams/interleave.cpp
+    streams/mixer.cpp)
 
 set(GRIDLESS_CORE_TARGETS _core)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT GRIDLESS_SANITIZE)
@@ -48,6 +50,7 @@ foreach(target IN LISTS GRIDLESS_CORE_TARGETS)
   set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
   target_compile_features(${target} PRIVATE cxx_std_17)
   target_compile_definitions(${target} PRIVATE GRIDLESS_MODULE=${target})
+  target_include_directories(${target} PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
   target_link_libraries(${target} PRIVATE Eigen3::Eigen)
   target_compile_options(${target} PRIVATE -O2 -Wall -Wextra -Wshadow)
   if(GRIDLESS_HAS_LIMITED_RANGE)

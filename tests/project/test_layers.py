@@ -1,6 +1,7 @@
 """Imports point up the layers only, and GNU Radio and Qt stay in theirs."""
 
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -19,6 +20,8 @@ LAYERS = (
     "experiments",
     "cli",
 )
+CORE = PACKAGE.parents[1] / "lib"
+CORE_LAYERS = ("numerics", "streams", "solvers", "search", "bindings")
 FIRST_LAYER_THAT_MAY_USE = {
     "gnuradio": "blocks",
     "pmt": "blocks",
@@ -58,6 +61,16 @@ def test_no_module_imports_a_later_layer():
             found[str(path.relative_to(PACKAGE))] = list(breaches(layer, path.read_text("utf-8")))
     assert len(found) > len(LAYERS)
     assert {path: names for path, names in found.items() if names} == {}
+
+
+def test_no_file_of_the_core_includes_a_later_layer():
+    includes = {
+        (path.parent.name, "bindings" if folder == "pybind11" else folder, path.name)
+        for path in [*CORE.rglob("*.h"), *CORE.rglob("*.cpp")]
+        for folder in re.findall(r'#include (?:"|<(?=pybind11))(\w+)', path.read_text("utf-8"))
+    }
+    assert {own for own, _, _ in includes} == set(CORE_LAYERS)
+    assert [i for i in includes if CORE_LAYERS.index(i[1]) > CORE_LAYERS.index(i[0])] == []
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,7 @@ class Aperture:
         self.separation = None if elevation else separate(array, tolerance=_EXACT).separation
         self.phases = np.empty((0, 3))
         self.notice: str | None = None
-        self.mirror: Any = None  # a thin array's: see lib/directions.h
+        self.mirror: Any = None  # a thin array's: see lib/numerics/directions.h
         self._one_sided = False
         self.domain: Sector | None = None  # where the response is known
         self._centre = np.zeros(3)

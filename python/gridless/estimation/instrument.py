@@ -15,7 +15,7 @@ _PROBES = 48
 
 
 class Instrument:
-    """``core`` is the part that the search uses: see lib/instrument.h."""
+    """``core`` is the part that the search uses: see lib/search/instrument.h."""
 
     def __init__(self, aperture: Aperture, views: list[View], convex: ConvexSolver) -> None:
         self.aperture, self.views = aperture, views

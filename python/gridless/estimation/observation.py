@@ -11,13 +11,13 @@ import numpy as np
 from gridless.estimation.instrument import Instrument
 from gridless.estimation.window import Group
 
-Fit = Any  # the core's: see lib/likelihood.h
+Fit = Any  # the core's: see lib/search/likelihood.h
 
 _NO_LIMITS = np.empty((0, 2))
 
 
 class Observation:
-    """The core's observation (see lib/observation.h), beside the instrument that made it."""
+    """The core's observation (see lib/search/observation.h), beside the instrument that made it."""
 
     def __init__(self, instrument: Instrument, core: Any) -> None:
         self.instrument, self.core = instrument, core

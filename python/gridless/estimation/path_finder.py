@@ -1,4 +1,4 @@
-"""From an observation to its fitted paths, by the core's search: see lib/path_finder.h."""
+"""From an observation to its fitted paths, by the core's search: see lib/search/path_finder.h."""
 
 from typing import NamedTuple
 

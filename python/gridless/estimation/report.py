@@ -1,4 +1,4 @@
-"""From fitted paths to the estimate, with its status: see lib/report.h."""
+"""From fitted paths to the estimate, with its status: see lib/search/report.h."""
 
 import numpy as np
 

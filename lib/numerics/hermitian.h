@@ -1,0 +1,28 @@
+// Factors and inverses of Hermitian matrices.
+#pragma once
+
+#include "numerics/types.h"
+
+namespace gridless {
+
+// Rising, as are the columns of `vectors` if that is given. Only the lower triangle is read.
+RealVector eigenvalues(const Matrix& matrix, Matrix* vectors = nullptr);
+
+// A square F with F Fᴴ = matrix. Negative eigenvalues count as zero.
+Matrix square_root(const Matrix& matrix);
+
+// Inverts a positive definite matrix in place by sweeping its pivots. For a few rows that is
+// several times quicker than a factorisation and its two triangular solves.
+void invert(Matrix& matrix, const RealVector& least_pivots);
+
+// For each channel of a covariance with a positive diagonal, the share of its power that the others
+// cannot predict.
+RealVector unpredictable_shares(Matrix covariance);
+
+// (Bᴴ B)⁻¹ Bᴴ for the responses B: the matrix that takes whitened values to their gains.
+Matrix gain_filter(const Matrix& responses);
+
+// factor factorᴴ.
+Matrix outer(const Matrix& factor);
+
+}  // namespace gridless

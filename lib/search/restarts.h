@@ -1,0 +1,17 @@
+// Fresh starts for a search that sidelobes may have trapped.
+#pragma once
+
+#include "search/fit_table.h"
+
+namespace gridless {
+
+// Offers MUSIC's peaks, for each number of paths near this fit's that the data has rank for.
+void offer_subspace_peaks(FitTable& table, const Fit& fit);
+
+// Offers the best fits up to `count` paths that a beam search finds.
+//
+// With few chains and one snapshot, or coherent paths, the highest peak is often no path. So
+// several partial fits are kept at each number of paths, and each tries several peaks.
+void offer_beam_search(FitTable& table, Index count);
+
+}  // namespace gridless

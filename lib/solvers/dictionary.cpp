@@ -1,0 +1,202 @@
+#include "solvers/dictionary.h"
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+
+#include "numerics/directions.h"
+#include "numerics/trig_polynomial.h"
+
+namespace gridless {
+
+namespace {
+
+std::vector<Peak> harmonic_peaks(const Vector& coefficients, double floor) {
+  std::vector<Peak> found;
+  for (const auto& [value, angle] : polynomial_maxima(coefficients, floor)) {
+    found.push_back({Direction::Constant(1, angle), value});
+  }
+  return found;
+}
+
+}  // namespace
+
+Dictionary::Dictionary(Matrix sensing, const std::vector<Index>& group_sizes, RealMatrix phases,
+                       Directions grid, double reach)
+    : sensing_(std::move(sensing)),
+      starts_{0},
+      phases_(std::move(phases)),
+      grid_(std::move(grid)),
+      reach_(reach) {
+  for (Index size : group_sizes) {
+    if (size < 1) throw std::invalid_argument("a group needs at least one row");
+    starts_.push_back(starts_.back() + size);
+  }
+  const Index n = width();
+  if (!sensing_.size() || starts_.back() != rows() || !(reach > 0) || grid_.cols() != axes() ||
+      (axes() == 2 && (phases_.rows() != n || phases_.cols() != 3))) {
+    throw std::invalid_argument("the dictionary's sensing, groups, phases and grid disagree");
+  }
+  const Complex j(0, 1);
+  if (axes() == 2) {
+    real_sensing_ = PackedMatrix(rows(), 2 * n);
+    for (Index i = 0; i < n; ++i) {
+      real_sensing_.set_column(i, sensing_.col(i));
+      real_sensing_.set_column(n + i, j * sensing_.col(i));
+    }
+  } else {  // the cosines of the modes from 0 up, then their sines
+    const Index half = padded((n + 1) / 2);
+    real_sensing_ = PackedMatrix(rows(), 2 * half);
+    Vector column;
+    for (Index high = n / 2, low = (n - 1) / 2; high < n; ++high, --low) {
+      column = (high > low ? 1.0 : 0.5) * (sensing_.col(high) + sensing_.col(low));
+      real_sensing_.set_column(high - n / 2, column);
+      column = j * (sensing_.col(high) - sensing_.col(low));
+      real_sensing_.set_column(half + high - n / 2, column);
+    }
+  }
+  if (axes() == 1 && !grid_.rows()) {
+    sampled_ = true;
+    grid_.resize(sample_count(n), 1);
+    for (Index i = 0; i < grid_.rows(); ++i) grid_(i, 0) = 2 * kPi * i / grid_.rows();
+    return;
+  }
+  grid_vectors_.resize(3, grid_.rows());
+  for (Index i = 0; i < grid_.rows(); ++i) grid_vectors_.col(i) = unit_vector(grid_.row(i));
+}
+
+void Dictionary::fill_harmonics(const Directions& directions, bool derivatives,
+                                double* basis) const {
+  const Index half = real_sensing_.cols() / 2, term = 2 * half * directions.rows();
+  for (Index k = 0; k < directions.rows(); ++k, basis += half) {
+    Harmonics wave(directions(k, 0), width() % 2 == 0);
+    for (const double* end = basis + half; basis < end; basis += kReals, wave.advance()) {
+      store(wave.cos, basis);
+      store(wave.sin, basis + half);
+      if (!derivatives) continue;
+      store(-wave.modes * wave.sin, basis + term);
+      store(wave.modes * wave.cos, basis + term + half);
+      store(-wave.modes * wave.modes * wave.cos, basis + 2 * term);
+      store(-wave.modes * wave.modes * wave.sin, basis + 2 * term + half);
+    }
+  }
+}
+
+// Real parts above imaginary parts.
+void Dictionary::fill_plane_waves(const Directions& directions, bool derivatives,
+                                  double* basis) const {
+  const Index count = directions.rows(), n = width();
+  for (Index k = 0; k < count; ++k) {
+    const Eigen::Matrix3d local = frame(directions(k, 0), directions(k, 1));
+    for (Index element = 0; element < n; ++element) {
+      const Eigen::RowVector3d along = Eigen::RowVector3d(phases_.row(element)) * local;
+      const double phase = along(0), x = along(1), y = along(2);
+      const Complex wave = std::polar(1.0, phase);
+      const Complex factors[] = {1.0, {0, x}, {0, y}, {-x * x, -phase}, -x * y, {-y * y, -phase}};
+      for (Index term = 0; term < (derivatives ? 6 : 1); ++term) {
+        const Complex value = factors[term] * wave;
+        double* column = basis + (term * count + k) * 2 * n;
+        column[element] = value.real();
+        column[n + element] = value.imag();
+      }
+    }
+  }
+}
+
+void Dictionary::respond(const Directions& directions, bool derivatives, Matrix& out) const {
+  if (directions.cols() != axes()) throw std::invalid_argument("directions need a column an axis");
+  const Index columns = directions.rows() * (derivatives ? 3 * axes() : 1);
+  out.resize(rows(), columns);
+  if (!columns) return;
+  thread_local std::vector<double> basis;
+  basis.resize(std::max<std::size_t>(basis.size(), real_sensing_.cols() * columns));
+  axes() == 1 ? fill_harmonics(directions, derivatives, basis.data())
+              : fill_plane_waves(directions, derivatives, basis.data());
+  real_sensing_.multiply({basis.data(), real_sensing_.cols(), columns}, out);
+}
+
+const Beams& Dictionary::beams() const {
+  std::call_once(grid_once_, [this] {
+    constexpr Index kPiece = 48;  // keeps the basis in the cache
+    beams_ = Beams(rows(), grid_.rows());
+    Matrix piece;
+    for (Index first = 0; first < grid_.rows(); first += kPiece) {
+      respond(grid_.middleRows(first, std::min(kPiece, grid_.rows() - first)), false, piece);
+      beams_.set_columns(first, piece);
+    }
+    for (Index g = 0; g < groups(); ++g)
+      grid_energies_.push_back(beams_.energies(start(g), size(g)));
+  });
+  return beams_;
+}
+
+Directions Dictionary::moved(const Directions& directions, const RealVector& step) const {
+  const Index count = directions.rows();
+  if (axes() == 1) return directions + step.head(count);
+  Directions result(count, 2);
+  for (Index k = 0; k < count; ++k) {
+    const double azimuth = directions(k, 0);
+    const Eigen::Vector3d u =
+        frame(azimuth, directions(k, 1)) * Eigen::Vector3d(1, step(k), step(count + k));
+    result(k, 0) = azimuth + std::remainder(std::atan2(u.y(), u.x()) - azimuth, 2 * kPi);
+    result(k, 1) = std::atan2(u.z(), std::hypot(u.x(), u.y()));
+  }
+  return result;
+}
+
+double Dictionary::distance(const Direction& first, const Direction& second) const {
+  if (axes() == 1) return std::abs(std::remainder(first(0) - second(0), 2 * kPi));
+  return 2 * std::asin(std::min(1.0, (unit_vector(first) - unit_vector(second)).norm() / 2));
+}
+
+std::vector<Peak> Dictionary::peaks(const Matrix& dual, double floor) const {
+  if (axes() == 2 || groups() == 1) {
+    RealVector values = RealVector::Zero(grid_.rows());
+    for (Index g = 0; g < groups(); ++g) add_energies(g, group(dual, g), values);
+    return sampled_peaks(std::move(values), floor);
+  }
+  // With many groups the grid would cost more to make than a solve saves by it. The sum is
+  // vᴴ (U Uᴴ) v with U = Sᴴ dual, so the coefficient of exp(j m θ) sums the m-th diagonal of U Uᴴ.
+  const Index n = width(), columns = dual.cols();
+  Matrix seen(n, groups() * columns), piece;
+  for (Index g = 0; g < groups(); ++g) {
+    inner(group(sensing_, g), group(dual, g), piece);
+    seen.middleCols(g * columns, columns) = piece;
+  }
+  Vector coefficients = Vector::Zero(n);
+  constexpr Index kBand = 12;  // only the upper triangle is formed, a band of columns at a time
+  for (Index first = 0; first < n; first += kBand) {
+    const Index end = std::min(n, first + kBand);
+    piece.setZero(end, end - first);
+    subtract_outer(seen.topRows(end), seen.middleRows(first, end - first), piece);
+    for (Index j = first; j < end; ++j) {
+      coefficients.head(j + 1) -= piece.col(j - first).head(j + 1).reverse();
+    }
+  }
+  return harmonic_peaks(coefficients, floor);
+}
+
+std::vector<Peak> Dictionary::sampled_peaks(RealVector values, double floor) const {
+  return sampled_ ? harmonic_peaks(coefficients_of(values, width()), floor)
+                  : grid_peaks(std::move(values), floor, 16);
+}
+
+std::vector<Peak> Dictionary::grid_peaks(RealVector values, double floor, Index count) const {
+  if (values.size() != grid_vectors_.cols())
+    throw std::invalid_argument("give a value a grid point");
+  const double within_beam = std::cos(beam());
+  std::vector<Peak> found;
+  while (values.size() && static_cast<Index>(found.size()) < count) {
+    Index best = 0;
+    const double value = values.maxCoeff(&best);
+    if (!(value > floor)) break;
+    found.push_back({grid_.row(best), value});
+    const Eigen::Vector3d centre = grid_vectors_.col(best);
+    for (Index i = 0; i < values.size(); ++i) {
+      if (grid_vectors_.col(i).dot(centre) > within_beam) values(i) = floor;
+    }
+  }
+  return found;
+}
+
+}  // namespace gridless

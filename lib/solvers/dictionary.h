@@ -1,0 +1,95 @@
+// The response b = S a(direction) of a set of measurements to one path.
+#pragma once
+
+#include <algorithm>
+#include <mutex>
+#include <vector>
+
+#include "numerics/beams.h"
+#include "numerics/kernels.h"
+
+namespace gridless {
+
+struct Peak {
+  Direction direction;
+  double value;
+};
+
+// The rows of S come in groups, and each group sees gains of its own.
+//
+// With one axis, a(θ) is the harmonics exp(j i θ), i = -(n-1)/2 … (n-1)/2, for the n columns of
+// S. With two it is the plane wave exp(j phases · u), and derivatives are taken along the unit
+// sphere, towards rising azimuth and rising elevation, so the zenith is no special point.
+class Dictionary {
+ public:
+  // `phases` is empty for harmonics, or (n, 3). `grid` holds the directions that scans visit;
+  // harmonics without one get evenly spaced angles, just enough to fix a quadratic form in b.
+  // `reach` is the array's radius in radians of phase: a beam is about 2 / reach wide.
+  Dictionary(Matrix sensing, const std::vector<Index>& group_sizes, RealMatrix phases,
+             Directions grid, double reach);
+
+  Index axes() const { return phases_.size() ? 2 : 1; }
+  Index rows() const { return sensing_.rows(); }
+  Index width() const { return sensing_.cols(); }
+  Index groups() const { return static_cast<Index>(starts_.size()) - 1; }
+  Index start(Index index) const { return starts_[index]; }
+  Index size(Index index) const { return starts_[index + 1] - starts_[index]; }  // of a group
+  double reach() const { return reach_; }
+  double beam() const { return std::min(1.5 / reach_, 0.5); }  // about half a main lobe
+  const Directions& grid() const { return grid_; }
+
+  // The rows of `matrix` that belong to a group.
+  template <class Stacked>
+  auto group(Stacked& matrix, Index index) const {
+    return matrix.middleRows(starts_[index], size(index));
+  }
+
+  // Writes b for K directions, then with `derivatives` K more columns for each axis and for each
+  // pair of axes: (0, 0), and with two axes (0, 1) and (1, 1).
+  void respond(const Directions& directions, bool derivatives, Matrix& out) const;
+
+  // b at every grid direction, computed on first use.
+  const Beams& beams() const;
+
+  // Adds ‖probesᴴ b‖² at each grid direction, b being a group's response.
+  void add_energies(Index index, const MatrixView& probes, RealVector& energies) const {
+    beams().add_energies(probes, starts_[index], energies);
+  }
+
+  // ‖b‖² of a group, at each grid direction.
+  const RealVector& grid_energies(Index index) const { return beams(), grid_energies_[index]; }
+
+  // The directions after a step of K entries an axis.
+  Directions moved(const Directions& directions, const RealVector& step) const;
+
+  // The angle between two directions.
+  double distance(const Direction& first, const Direction& second) const;
+
+  // The main local maxima above `floor` of Σ_groups ‖dualᴴ b‖², highest first. They are exact for
+  // harmonics, and grid points otherwise.
+  std::vector<Peak> peaks(const Matrix& dual, double floor) const;
+
+  // The same for any quadratic form in b, given on the grid. Harmonics are exact on their own grid.
+  std::vector<Peak> sampled_peaks(RealVector values, double floor) const;
+
+  // Up to `count` local maxima above `floor` of values on the grid, highest first.
+  std::vector<Peak> grid_peaks(RealVector values, double floor, Index count) const;
+
+ private:
+  void fill_harmonics(const Directions& directions, bool derivatives, double* basis) const;
+  void fill_plane_waves(const Directions& directions, bool derivatives, double* basis) const;
+
+  Matrix sensing_;
+  PackedMatrix real_sensing_;  // S on a real basis, so that `respond` is one real product
+  std::vector<Index> starts_;
+  RealMatrix phases_;
+  Directions grid_;
+  Eigen::Matrix3Xd grid_vectors_;
+  double reach_;
+  bool sampled_ = false;  // whether the grid is the dictionary's own
+  mutable Beams beams_;
+  mutable std::vector<RealVector> grid_energies_;
+  mutable std::once_flag grid_once_;
+};
+
+}  // namespace gridless

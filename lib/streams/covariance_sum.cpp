@@ -1,0 +1,102 @@
+#include "streams/covariance_sum.h"
+
+#include <algorithm>
+#include <stdexcept>
+
+namespace gridless {
+namespace {
+
+constexpr Index kTileSnapshots = 256;
+constexpr Index kPitch = kTileSnapshots + 2;  // a power of two would crowd one set of the cache
+
+// Sums a register of channels against another, over the tile. Channels a and b give the 2 × 2 block
+// [Re a Re b, Im a Re b; Im a Im b, Re a Im b].
+void sum_block(const Lanes* rows, const Lanes* columns, float* out, Index stride) {
+  Lanes sums[kLanes] = {};
+  const Sample* factors = reinterpret_cast<const Sample*>(columns);
+  for (Index t = 0; t < kTileSnapshots; ++t) {
+    const Lanes straight = rows[t], crossed = parts_swapped(straight);
+    GRIDLESS_UNROLL for (int c = 0; c < kLanes; c += 2) {
+      const Lanes factor = repeated(factors++);
+      sums[c] += straight * factor;
+      sums[c + 1] += crossed * factor;
+    }
+  }
+  GRIDLESS_UNROLL for (int c = 0; c < kLanes; ++c) {
+    const Lanes sum = sums[c];
+    copy_lanes(&sum, kLanes, out + c * stride);
+  }
+}
+
+}  // namespace
+
+CovarianceSum::CovarianceSum(Index channels)
+    : channels_(channels), registers_((2 * channels + kLanes - 1) / kLanes) {
+  if (channels < 1) throw std::invalid_argument("a covariance needs a channel");
+  tile_.resize(registers_ * kPitch);
+  tile_sums_.setZero(registers_ * kLanes, registers_ * kLanes);
+  sums_.setZero(registers_ * kLanes, registers_ * kLanes);
+}
+
+void CovarianceSum::add(const Sample* snapshots, Index count) {
+  const Index width = 2 * channels_, registers = registers_;
+  const float* parts = reinterpret_cast<const float*>(snapshots);
+  while (count > 0) {
+    const Index taken = std::min(count, kTileSnapshots - held_);
+    Lanes* target = &tile_[held_];
+    for (Index t = 0; t < taken; ++t, ++target, parts += width) {
+      for (Index v = 0; v < registers; ++v) {
+        copy_lanes(parts + v * kLanes, width - v * kLanes, target + v * kPitch);
+      }
+    }
+    count -= taken;
+    count_ += taken;
+    if ((held_ += taken) == kTileSnapshots) add_tile();
+  }
+}
+
+void CovarianceSum::add_tile() {
+  for (Index j = 0; j < registers_; ++j) {
+    for (Index i = 0; i <= j; ++i) {
+      sum_block(&tile_[i * kPitch], &tile_[j * kPitch], &tile_sums_(i * kLanes, j * kLanes),
+                tile_sums_.rows());
+    }
+  }
+  float energy = 0;
+  for (Index i = 0; i < 2 * channels_; ++i) energy += tile_sums_(i, i - i % 2);
+  if (!(1e-22f < energy && energy < 1e30f)) return add_in_double();  // past single's range
+  sums_ += tile_sums_.cast<double>();
+  held_ = 0;
+}
+
+void CovarianceSum::add_in_double() {
+  RealMatrix parts(held_, 2 * channels_);
+  for (Index j = 0; j < parts.cols(); ++j) {
+    const Lanes* source = &tile_[j / kLanes * kPitch];
+    for (Index t = 0; t < held_; ++t) parts(t, j) = source[t][j % kLanes];
+  }
+  for (Index j = 0; j < parts.cols(); ++j) {
+    for (Index i = 0; i <= (j | 1); ++i) {
+      sums_(i - i % 2 + j % 2, j - j % 2 + (i + j) % 2) += parts.col(i).dot(parts.col(j));
+    }
+  }
+  held_ = 0;
+}
+
+Matrix CovarianceSum::take() {
+  if (held_) add_in_double();
+  const double scale = 1 / std::max<double>(count_, 1);
+  Matrix mean(channels_, channels_);
+  for (Index j = 0; j < channels_; ++j) {
+    for (Index i = 0; i <= j; ++i) {
+      const auto block = sums_.block<2, 2>(2 * i, 2 * j);
+      mean(i, j) = scale * Complex(block.col(0).sum(), i < j ? block(0, 1) - block(1, 1) : 0);
+      mean(j, i) = std::conj(mean(i, j));
+    }
+  }
+  sums_.setZero();
+  count_ = 0;
+  return mean;
+}
+
+}  // namespace gridless

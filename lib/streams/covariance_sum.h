@@ -1,0 +1,36 @@
+// The covariance of a single-precision stream.
+#pragma once
+
+#include <vector>
+
+#include "streams/lanes.h"
+
+namespace gridless {
+
+// Sums y yᴴ in single precision over short tiles, and the tiles in double. The tiles are counted
+// from the first snapshot, so the result is the same to the last bit however the stream is cut.
+//
+// Not for two threads at once.
+class CovarianceSum {
+ public:
+  explicit CovarianceSum(Index channels);
+
+  Index channels() const { return channels_; }
+
+  void add(const Sample* snapshots, Index count);
+
+  // Returns the mean of y yᴴ, and starts afresh.
+  Matrix take();
+
+ private:
+  void add_tile();
+  void add_in_double();
+
+  Index channels_, registers_;  // a snapshot's size, in values and in registers
+  Index count_ = 0, held_ = 0;  // snapshots in all, and in the tile
+  std::vector<Lanes> tile_;     // the first register of every snapshot, then the next
+  Eigen::MatrixXf tile_sums_;   // of the products of real and imaginary parts; the upper blocks
+  RealMatrix sums_;             // the same, of all tiles
+};
+
+}  // namespace gridless
