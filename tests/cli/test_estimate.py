@@ -146,6 +146,7 @@ def test_a_transmitter_array_adds_departures(scene):
     for found in (line["paths"][0] for line in lines):
         assert [found["azimuth_deg"], found["departure_deg"]] == pytest.approx([230, 75], abs=0.5)
     np.testing.assert_allclose(np.load("h.npy"), clean, atol=0.03)
+    assert "--squelch does not apply" in run(*scene, *words[:4], "--squelch", 0).err
 
 
 def sweeps(frequency=FREQUENCY):

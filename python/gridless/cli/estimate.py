@@ -137,6 +137,9 @@ def _with_transmitter(arguments: argparse.Namespace, method: Method) -> Method:
     given += [name for name in ("method", "solver") if name in method.options]
     if given:
         raise InputError(f"--{given[0].replace('_', '-')} does not apply with --tx-array")
+    for flag, level in ("--squelch", arguments.squelch), ("--full-scale", arguments.full_scale):
+        if level == 0:
+            warnings.warn(f"{flag} does not apply with --tx-array, and is ignored", stacklevel=2)
     precoder = read_matrix(arguments.precoder)
     for name in ("snapshots", "block_length"):
         if precoder.ndim == 2 and getattr(arguments, name) not in (None, precoder.shape[1]):
