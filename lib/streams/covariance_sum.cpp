@@ -1,12 +1,14 @@
 #include "streams/covariance_sum.h"
 
 #include <algorithm>
+#include <cstring>
 #include <stdexcept>
 
 namespace gridless {
 namespace {
 
 constexpr Index kTileSnapshots = 256;
+constexpr Index kFetchAhead = 24;             // snapshots
 constexpr Index kPitch = kTileSnapshots + 2;  // a power of two would crowd one set of the cache
 
 // Sums a register of channels against another, over the tile. Channels a and b give the 2 × 2 block
@@ -39,16 +41,26 @@ CovarianceSum::CovarianceSum(Index channels)
 }
 
 void CovarianceSum::add(const Sample* snapshots, Index count) {
-  const Index width = 2 * channels_, registers = registers_;
+  const Index width = 2 * channels_;
   const float* parts = reinterpret_cast<const float*>(snapshots);
   while (count > 0) {
     const Index taken = std::min(count, kTileSnapshots - held_);
     Lanes* target = &tile_[held_];
-    for (Index t = 0; t < taken; ++t, ++target, parts += width) {
-      for (Index v = 0; v < registers; ++v) {
-        copy_lanes(parts + v * kLanes, width - v * kLanes, target + v * kPitch);
+    if (width == kLanes) {  // the tile is laid out as the stream is
+      std::memcpy(target, parts, taken * sizeof(Lanes));
+    } else {
+      for (Index t = 0; t < taken; ++t) {
+        const float* source = parts + t * width;
+        __builtin_prefetch(source + std::min(kFetchAhead, count - 1 - t) * width);
+        Index first = 0;
+        Lanes* place = target + t;
+        for (; first + kLanes <= width; first += kLanes, place += kPitch) {
+          copy_lanes(source + first, kLanes, place);
+        }
+        if (first < width) copy_lanes(source + first, width - first, place);
       }
     }
+    parts += taken * width;
     count -= taken;
     count_ += taken;
     if ((held_ += taken) == kTileSnapshots) add_tile();

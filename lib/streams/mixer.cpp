@@ -1,6 +1,7 @@
 #include "streams/mixer.h"
 
 #include <algorithm>
+#include <numeric>
 #include <stdexcept>
 
 namespace gridless {
@@ -15,15 +16,18 @@ constexpr Index kStretch = 96 * kTileRows, kLongestStretch = 8 * kStretch;
 template <int kRegisters>
 void mix_tile(const Lanes* panel, Index depth, const float* const* in, float* const* out,
               Index column, Index width) {
+  constexpr Index kStep = 2 / kRegisters;  // unrolled as far as the registers allow
   Lanes sums[kTileRows][kRegisters] = {};
   for (int r = 0; r < kTileRows; ++r) __builtin_prefetch(out[kTileRows + r] + column, 1);
   for (Index line = 0; line < depth; line += kCacheLine) {
     GRIDLESS_UNROLL for (int r = 0; r < kTileRows; ++r)
         __builtin_prefetch(in[kTileRows + r] + line);
-    for (Index k = line, end = std::min(depth, line + kCacheLine); k < end; ++k) {
-      GRIDLESS_UNROLL for (int r = 0; r < kTileRows; ++r) {
-        GRIDLESS_UNROLL for (int v = 0; v < kRegisters; ++v) {
-          sums[r][v] += panel[k * kRegisters + v] * in[r][k];
+    for (Index k = line, end = std::min(depth, line + kCacheLine); k < end; k += kStep) {
+      GRIDLESS_UNROLL for (Index part = k; part < k + kStep; ++part) {
+        GRIDLESS_UNROLL for (int r = 0; r < kTileRows; ++r) {
+          GRIDLESS_UNROLL for (int v = 0; v < kRegisters; ++v) {
+            sums[r][v] += panel[part * kRegisters + v] * in[r][part];
+          }
         }
       }
     }
@@ -43,7 +47,7 @@ Mixer::Mixer(const Sample* matrices, Index count, Index outputs, Index inputs, I
     : count_(count),
       outputs_(outputs),
       inputs_(inputs),
-      dwell_(dwell),
+      dwell_(count == 1 ? kLongestStretch * 8 : dwell),  // one matrix is one long dwell
       registers_((2 * outputs + kLanes - 1) / kLanes),
       panels_(count * registers_ * 2 * inputs) {
   if (count < 1 || dwell < 1) throw std::invalid_argument("a mixer needs a matrix and a dwell");
@@ -75,9 +79,9 @@ void Mixer::apply(const Sample* in, Index count, Index position, Sample* out) co
     for (Index turn = 0; turn < count_ && start + turn * dwell_ < last; ++turn) {
       rows.clear();
       for (Index held = start + turn * dwell_; held < last; held += period) {
-        for (Index t = std::max(held, first); t < std::min(held + dwell_, last); ++t) {
-          rows.push_back(t);
-        }
+        const Index from = std::max(held, first), run = std::min(held + dwell_, last) - from;
+        rows.resize(rows.size() + run);
+        std::iota(rows.end() - run, rows.end(), from);
       }
       multiply((phase / dwell_ + turn) % count_, in, rows, out);
     }

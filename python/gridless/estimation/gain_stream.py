@@ -17,7 +17,8 @@ from gridless.model.channel import pilot_sequence
 from gridless.model.combiner import Combiner, check_fit
 from gridless.model.measured_array import AnyArray
 
-_CHUNK_SNAPSHOTS = 8192
+_CHUNK_VALUES = 2**20  # of CSI
+_CHUNK_SNAPSHOTS = (8192, 16384)
 
 
 class Solved(NamedTuple):
@@ -53,7 +54,8 @@ class GainStream:
         self.repeatable = False
         self._array, self._pilots = array, pilot_sequence(pilots)
         self._block_length = whole_number("block_length", block_length, 1, MAX_BLOCK_LENGTH)
-        self._chunk = -(-_CHUNK_SNAPSHOTS // self._block_length) * self._block_length
+        chunk = int(np.clip(_CHUNK_VALUES // array.size, *_CHUNK_SNAPSHOTS))
+        self._chunk = -(-chunk // self._block_length) * self._block_length
         self._timeline = Timeline(combiner)
         self._offset = 0  # of the first snapshot held
         self._samples: deque[np.ndarray] = deque()
