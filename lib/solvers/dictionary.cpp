@@ -47,12 +47,10 @@ Dictionary::Dictionary(Matrix sensing, const std::vector<Index>& group_sizes, Re
   } else {  // the cosines of the modes from 0 up, then their sines
     const Index half = padded((n + 1) / 2);
     real_sensing_ = PackedMatrix(rows(), 2 * half);
-    Vector column;
     for (Index high = n / 2, low = (n - 1) / 2; high < n; ++high, --low) {
-      column = (high > low ? 1.0 : 0.5) * (sensing_.col(high) + sensing_.col(low));
-      real_sensing_.set_column(high - n / 2, column);
-      column = j * (sensing_.col(high) - sensing_.col(low));
-      real_sensing_.set_column(half + high - n / 2, column);
+      const auto above = sensing_.col(high), below = sensing_.col(low);
+      real_sensing_.set_column(high - n / 2, (high > low ? 1.0 : 0.5) * (above + below));
+      real_sensing_.set_column(half + high - n / 2, j * (above - below));
     }
   }
   if (axes() == 1 && !grid_.rows()) {
