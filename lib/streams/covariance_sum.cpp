@@ -1,27 +1,32 @@
 #include "streams/covariance_sum.h"
 
 #include <algorithm>
-#include <cstring>
 #include <stdexcept>
 
 namespace gridless {
 namespace {
 
 constexpr Index kTileSnapshots = 256;
-constexpr Index kFetchAhead = 24;             // snapshots
+constexpr Index kFetchEvery = 4;  // snapshots
+constexpr Index kFetchedByBlock = kTileSnapshots / kFetchEvery * kCacheLine;
 constexpr Index kPitch = kTileSnapshots + 2;  // a power of two would crowd one set of the cache
 
 // Sums a register of channels against another, over the tile. Channels a and b give the 2 × 2 block
-// [Re a Re b, Im a Re b; Im a Im b, Re a Im b].
-void sum_block(const Lanes* rows, const Lanes* columns, float* out, Index stride) {
+// [Re a Re b, Im a Re b; Im a Im b, Re a Im b]. Meanwhile the next tile is fetched, from
+// `next` on, as another core has just made it.
+void sum_block(const Lanes* rows, const Lanes* columns, float* out, Index stride, const float* next,
+               Index floats) {
   Lanes sums[kLanes] = {};
   const Sample* factors = reinterpret_cast<const Sample*>(columns);
-  for (Index t = 0; t < kTileSnapshots; ++t) {
-    const Lanes straight = rows[t], crossed = parts_swapped(straight);
-    GRIDLESS_UNROLL for (int c = 0; c < kLanes; c += 2) {
-      const Lanes factor = repeated(factors++);
-      sums[c] += straight * factor;
-      sums[c + 1] += crossed * factor;
+  for (Index first = 0, at = 0; first < kTileSnapshots; first += kFetchEvery, at += kCacheLine) {
+    if (at < floats) __builtin_prefetch(next + at, 0, 2);
+    for (Index t = first; t < first + kFetchEvery; ++t) {
+      const Lanes straight = rows[t], crossed = parts_swapped(straight);
+      GRIDLESS_UNROLL for (int c = 0; c < kLanes; c += 2) {
+        const Lanes factor = repeated(factors++);
+        sums[c] += straight * factor;
+        sums[c + 1] += crossed * factor;
+      }
     }
   }
   GRIDLESS_UNROLL for (int c = 0; c < kLanes; ++c) {
@@ -46,12 +51,12 @@ void CovarianceSum::add(const Sample* snapshots, Index count) {
   while (count > 0) {
     const Index taken = std::min(count, kTileSnapshots - held_);
     Lanes* target = &tile_[held_];
-    if (width == kLanes) {  // the tile is laid out as the stream is
-      std::memcpy(target, parts, taken * sizeof(Lanes));
+    if (width <= kLanes) {
+      GRIDLESS_UNROLL for (Index t = 0; t < taken; ++t)
+          copy_lanes(parts + t * width, width, target + t);
     } else {
       for (Index t = 0; t < taken; ++t) {
         const float* source = parts + t * width;
-        __builtin_prefetch(source + std::min(kFetchAhead, count - 1 - t) * width);
         Index first = 0;
         Lanes* place = target + t;
         for (; first + kLanes <= width; first += kLanes, place += kPitch) {
@@ -63,15 +68,19 @@ void CovarianceSum::add(const Sample* snapshots, Index count) {
     parts += taken * width;
     count -= taken;
     count_ += taken;
-    if ((held_ += taken) == kTileSnapshots) add_tile();
+    if ((held_ += taken) == kTileSnapshots)
+      add_tile(parts, std::min(count, kTileSnapshots) * width);
   }
 }
 
-void CovarianceSum::add_tile() {
+void CovarianceSum::add_tile(const float* next, Index floats) {
   for (Index j = 0; j < registers_; ++j) {
     for (Index i = 0; i <= j; ++i) {
       sum_block(&tile_[i * kPitch], &tile_[j * kPitch], &tile_sums_(i * kLanes, j * kLanes),
-                tile_sums_.rows());
+                tile_sums_.rows(), next, floats);
+      const Index fetched = std::min(floats, kFetchedByBlock);
+      next += fetched;
+      floats -= fetched;
     }
   }
   float energy = 0;

@@ -23,7 +23,7 @@ class CovarianceSum {
   Matrix take();
 
  private:
-  void add_tile();
+  void add_tile(const float* next, Index floats);
   void add_in_double();
 
   Index channels_, registers_;  // a snapshot's size, in values and in registers
