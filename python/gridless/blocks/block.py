@@ -223,7 +223,7 @@ class Block(gr.basic_block):
     def _on_system(self, message: Any) -> None:
         """Hear that a publisher has ended. GNU Radio would stop at the first, with mail unread."""
         for port in self._handlers:
-            while (waiting := self.take(port)) is not None:
+            while (waiting := self.gateway.delete_head_nowait(symbol(port))) is not None:
                 self._handle(port, waiting)
         self._publishers_done += 1
         if self._publishers_done >= len(self._feeds):
