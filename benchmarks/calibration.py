@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridless.estimation.calibration import Calibration
+from gridless.calibration.calibration import Calibration
 from gridless.estimation.estimator import Estimator
-from gridless.estimation.window import Window
 from gridless.model import reference
 from gridless.model.array import Array
 from gridless.model.channel import complex_normal
 from gridless.model.combiner import Combiner
+from gridless.windows.window import Window
 
 NOISE, REFERENCE_SNAPSHOTS, SNAPSHOTS = 0.1, 8192, 100
 

@@ -11,7 +11,7 @@ from gridless.blocks.messages import read_estimate
 from gridless.blocks.ports import scatter, signature
 from gridless.blocks.tags import write_mark
 from gridless.estimation.estimate import Estimate
-from gridless.estimation.timeline import Mark, RadioTime
+from gridless.streaming.timeline import Mark, RadioTime
 
 _FIFO_S = 0.25
 

@@ -1,5 +1,5 @@
 # The numeric core. Eigen picks its instructions at compile time, so on x86-64 the core is built
-# twice and gridless.solvers.core picks one at run time.
+# twice and gridless.core picks one at run time.
 find_package(Eigen3 REQUIRED NO_MODULE)
 include(CheckCXXCompilerFlag)
 check_cxx_compiler_flag(-fcx-limited-range GRIDLESS_HAS_LIMITED_RANGE)

@@ -11,7 +11,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "Array": "model.array",
-    "Calibration": "estimation.calibration",
+    "Calibration": "calibration.calibration",
     "Channel": "model.channel",
     "Combiner": "model.combiner",
     "Estimate": "estimation.estimate",
@@ -21,16 +21,16 @@ _HOMES = {
     "MimoChannel": "model.mimo_channel",
     "MimoEstimator": "estimation.mimo",
     "Path": "estimation.estimate",
-    "PathGains": "estimation.gains",
-    "Window": "estimation.window",
+    "PathGains": "streaming.gains",
+    "Window": "windows.window",
     "cramer_rao_bound": "model.bounds",
-    "read_array": "io.array_file",
-    "read_calibration": "io.calibration_file",
+    "read_array": "io.tables.array_file",
+    "read_calibration": "io.tables.calibration_file",
     "read_combiner": "io.combiner_file",
     "solve_decoupled_anm": "solvers.decoupled_anm",
     "solve_dynamic_anm": "solvers.convex",
     "solve_lrscr": "solvers.convex",
-    "write_calibration": "io.calibration_file",
+    "write_calibration": "io.tables.calibration_file",
 }
 __all__ = sorted(_HOMES)
 

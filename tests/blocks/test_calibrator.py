@@ -3,7 +3,7 @@ import pytest
 
 from capture_files import FREQUENCY, POSITIONS, gaussian, wave
 from gridless import Array, Calibration, Combiner, InputError
-from gridless.io.calibration_file import read_calibration
+from gridless.io.tables.calibration_file import read_calibration
 
 pmt = pytest.importorskip("pmt")
 gr = pytest.importorskip("gnuradio.gr")

@@ -8,7 +8,7 @@ import sigmf
 
 from capture_files import FREQUENCY, POSITIONS, everything, gaussian, run, wave, write_sigmf
 from gridless import Array, Combiner, InputError
-from gridless.io.open_captures import open_captures
+from gridless.io.captures.open_captures import open_captures
 
 pmt = pytest.importorskip("pmt")
 gr = pytest.importorskip("gnuradio.gr")

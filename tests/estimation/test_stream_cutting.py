@@ -4,12 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gridless import Array, Channel, Combiner, Window
-from gridless.estimation.averaging import Averaging
-from gridless.estimation.chain_faults import incoherent_chains
-from gridless.estimation.closed_loop import FramePlanner, matched_combiner
-from gridless.estimation.stream import StreamCutter
-from gridless.estimation.timeline import Mark, RadioTime, Timeline
 from gridless.model.channel import complex_normal
+from gridless.streaming.chain_faults import incoherent_chains
+from gridless.streaming.closed_loop import FramePlanner, matched_combiner
+from gridless.streaming.stream import StreamCutter
+from gridless.streaming.timeline import Mark, RadioTime, Timeline
+from gridless.windows.averaging import Averaging
 
 SPLITS = st.lists(st.integers(0, 3000), max_size=6).map(sorted)
 NOISE = complex_normal(np.random.default_rng(0), (3000, 3)).astype(np.complex64)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gridless import Combiner, Estimator, InputError, Window
-from gridless.estimation.windower import Windower
+from gridless.windows.windower import Windower
 from lab import azimuths_of, gaussian, scene
 
 

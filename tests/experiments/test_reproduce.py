@@ -7,7 +7,7 @@ from gridless import MimoEstimator
 from gridless.cli.main import main
 from gridless.experiments import scenes, studies
 from gridless.experiments.angle_trials import pair_errors
-from gridless.experiments.channel_errors import ChannelErrors
+from gridless.experiments.channel_scores import ChannelErrors
 from gridless.experiments.curves import curves, nmse_db
 from gridless.experiments.figures import FIGURES
 from gridless.experiments.outcome import Outcome

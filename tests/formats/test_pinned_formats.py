@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from capture_files import fields, run
-from gridless.io.calibration_file import calibration_text, read_calibration
+from gridless.io.tables.calibration_file import calibration_text, read_calibration
 
 PINNED = Path(__file__).parent / "v1"
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from capture_files import POSITIONS, points, response, wave, write_sigmf
 from gridless import InputError, read_array, read_combiner
-from gridless.io.array_file import read_array_file
+from gridless.io.tables.array_file import read_array_file
 
 POINTS = [[0.06, 0, 0], [0, 0.125, 0], [-0.05, 0, 0]]
 PLAIN = "x,y\n0.06,0\n0,0.125\n-0.05,0\n"

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from capture_files import POSITIONS, everything, gaussian, points, write_sigmf
 from gridless import InputError
-from gridless.io.open_captures import open_captures
+from gridless.io.captures.open_captures import open_captures
 
 X = gaussian((50, 6)).astype(np.complex64)
 COMPLEX_TYPES = ["ci8", "cu8"] + [

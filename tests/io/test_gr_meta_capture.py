@@ -5,7 +5,7 @@ import pytest
 
 from capture_files import everything, gaussian
 from gridless import InputError
-from gridless.io.open_captures import open_captures
+from gridless.io.captures.open_captures import open_captures
 
 pmt = pytest.importorskip("pmt")
 gr = pytest.importorskip("gnuradio.gr")

@@ -11,9 +11,13 @@ import pytest
 PACKAGE = Path(__file__).parents[2] / "python" / "gridless"
 LAYERS = (
     "checks",
+    "core",
     "model",
     "solvers",
+    "windows",
     "estimation",
+    "calibration",
+    "streaming",
     "io",
     "plotting",
     "blocks",

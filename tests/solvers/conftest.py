@@ -2,7 +2,7 @@ from importlib import import_module
 
 import pytest
 
-from gridless.solvers import core as loader
+from gridless import core as loader
 
 BUILDS = sorted({import_module("gridless._core"), loader.core}, key=repr)
 

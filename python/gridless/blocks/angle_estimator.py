@@ -9,11 +9,11 @@ from gridless.blocks.tags import time_pmt
 from gridless.blocks.window_message import Sent, read_window
 from gridless.checks import InputError
 from gridless.estimation.estimate import Estimate
-from gridless.estimation.follower import Follower
-from gridless.estimation.stream import Cut
 from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
+from gridless.streaming.stream import Cut
+from gridless.streaming.stream_estimator import StreamEstimator
 
 _LIVE_BACKLOG = 8  # windows waiting, at which all but the newest are dropped
 _FAR_FROM_CARRIER = 0.25
@@ -88,14 +88,14 @@ class angle_estimator(Block):
         self._reached = self._dropped = 0
 
     def begin(self) -> None:
-        if self._follower.estimator.notice:
-            self.warn(self._follower.estimator.notice)
+        if self._stream_estimator.estimator.notice:
+            self.warn(self._stream_estimator.estimator.notice)
 
     def _change(self, **changes: Any) -> None:
         options = self._options | changes
-        follower = Follower(self._array, **options)
-        follower.estimator.check(self._combiner, self._block_length)
-        self._options, self._follower = options, follower
+        stream_estimator = StreamEstimator(self._array, **options)
+        stream_estimator.estimator.check(self._combiner, self._block_length)
+        self._options, self._stream_estimator = options, stream_estimator
 
     def _on_window(self, message: Any) -> None:
         try:
@@ -113,13 +113,13 @@ class angle_estimator(Block):
         elif self.backlog("window") <= _LIVE_BACKLOG:
             process.wake_all()  # the sink may be waiting for room
         self._reached = cut.window.offset + cut.window.snapshots
-        self._answer(cut, self._follower)
+        self._answer(cut, self._stream_estimator)
 
-    def _answer(self, cut: Cut, follower: Follower) -> None:
+    def _answer(self, cut: Cut, stream_estimator: StreamEstimator) -> None:
         """Publish on every port. Other blocks wait for these, so a failure is answered too."""
         window = cut.window
         try:
-            estimate, notes = follower.estimate(cut)
+            estimate, notes = stream_estimator.estimate(cut)
         except Exception as error:
             self.warn(f"the window at {window.offset} failed with {error!r}", "failed")
             estimate, notes = Estimate(window.offset, window.snapshots, "failed"), {}
@@ -128,7 +128,7 @@ class angle_estimator(Block):
             "dropped_snapshots": self._dropped or None,
         }
         self.publish("angles", estimate_message(estimate, notes), Answer(estimate, notes))
-        array, stamp = follower.estimator.array, {"offset": window.offset}
+        array, stamp = stream_estimator.estimator.array, {"offset": window.offset}
         if self.wanted("weights"):
             fits = estimate.paths and not (cut.matched and estimate.status == "poor_fit")
             matrix = matrix_entries(estimate.steering(array).conj().T) if fits else {}
@@ -137,9 +137,9 @@ class angle_estimator(Block):
             self.publish("covariance", stamp | matrix_entries(estimate.channel_covariance(array)))
         solved = estimate.paths or estimate.status == "ok"
         if self.wanted("spectrum") and solved and not cut.matched:
-            power = follower.estimator.spectrum(window, estimate)
+            power = stream_estimator.estimator.spectrum(window, estimate)
             self.publish("spectrum", spectrum_message(window.offset, power))
-        self._tell(estimate, notes, follower)
+        self._tell(estimate, notes, stream_estimator)
 
     def _count_drops(self, cut: Cut) -> None:
         if cut.window.offset > self._reached:
@@ -150,10 +150,12 @@ class angle_estimator(Block):
                 "overload",
             )
 
-    def _tell(self, estimate: Estimate, notes: dict[str, Any], follower: Follower) -> None:
+    def _tell(
+        self, estimate: Estimate, notes: dict[str, Any], stream_estimator: StreamEstimator
+    ) -> None:
         """Say on the console what a user would otherwise find only in the messages."""
-        if follower.trouble:
-            self.warn(follower.trouble)
+        if stream_estimator.trouble:
+            self.warn(stream_estimator.trouble)
         for key, words in _FAULTS.items():
             if named := notes.get(key) or getattr(estimate, key, ()):
                 self.warn(f"{words} {', '.join(map(str, named))} (numbered from 0)", key)

@@ -12,15 +12,15 @@ from gridless.blocks import tags
 from gridless.blocks.block import Block
 from gridless.blocks.pmts import symbol
 from gridless.blocks.ports import gather, scatter, signature
+from gridless.calibration.calibration import MIN_SNAPSHOTS, Calibration, fitted, staleness
 from gridless.checks import InputError, finite_number, whole_number
-from gridless.estimation.calibration import MIN_SNAPSHOTS, Calibration, fitted, staleness
-from gridless.estimation.follower import tuned
-from gridless.estimation.timeline import Mark, Timeline
 from gridless.io.atomic import FileName, check_outputs
-from gridless.io.calibration_file import read_calibration, write_calibration
+from gridless.io.tables.calibration_file import read_calibration, write_calibration
 from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
+from gridless.streaming.stream_estimator import tuned
+from gridless.streaming.timeline import Mark, Timeline
 
 _MAX_SNAPSHOTS = 2**22
 

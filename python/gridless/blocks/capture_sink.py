@@ -9,13 +9,13 @@ from gridless.blocks.block import Block
 from gridless.blocks.capture_source import capture_source
 from gridless.blocks.ports import gather, signature
 from gridless.checks import InputError, finite_number, positive_number, whole_number
-from gridless.estimation.timeline import Mark, Timeline
 from gridless.io.atomic import FileName, check_outputs
-from gridless.io.capture import Segment
-from gridless.io.sigmf_writer import Description, Recorder, sigmf_names
+from gridless.io.captures.capture import Segment
+from gridless.io.captures.sigmf_writer import Description, Recorder, sigmf_names
 from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
+from gridless.streaming.timeline import Mark, Timeline
 
 
 class capture_sink(Block):

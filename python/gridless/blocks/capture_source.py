@@ -10,10 +10,10 @@ from gridless.blocks import ports as stream_ports
 from gridless.blocks import tags
 from gridless.blocks.block import DONE, Block
 from gridless.checks import InputError, whole_number
-from gridless.estimation.timeline import Mark, RadioTime, Schedule
 from gridless.io.atomic import FileName
-from gridless.io.capture import Segment
-from gridless.io.open_captures import open_captures
+from gridless.io.captures.capture import Segment
+from gridless.io.captures.open_captures import open_captures
+from gridless.streaming.timeline import Mark, RadioTime, Schedule
 
 
 class capture_source(Block):

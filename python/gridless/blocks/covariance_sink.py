@@ -13,11 +13,11 @@ from gridless.blocks.block import Block, buffer_items
 from gridless.blocks.ports import gather, io_signature, signature
 from gridless.blocks.window_message import Sent, window_message
 from gridless.checks import finite_number
-from gridless.estimation.averaging import Averaging
-from gridless.estimation.stream import Cut, StreamCutter
-from gridless.estimation.timeline import Mark
 from gridless.model.arguments import checked_combiner
 from gridless.model.combiner import Combiner
+from gridless.streaming.stream import Cut, StreamCutter
+from gridless.streaming.timeline import Mark
+from gridless.windows.averaging import Averaging
 
 _QUEUED_WINDOWS = 16  # at which a recording waits, and a live stream drops the oldest
 _BEHIND = 0.6  # the share of its input buffer at which a live sink skips ahead

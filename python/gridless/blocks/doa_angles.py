@@ -10,10 +10,10 @@ from gridless.blocks.ports import signature
 from gridless.checks import InputError, whole_number
 from gridless.estimation.estimate import Estimate
 from gridless.estimation.estimator import Estimator
-from gridless.estimation.window import Window
 from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
+from gridless.windows.window import Window
 
 _MATRICES_A_CALL = 16  # so that the first angles do not wait for a whole buffer's
 

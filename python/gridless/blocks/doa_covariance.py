@@ -5,7 +5,7 @@ import numpy as np
 from gridless.blocks.block import Block
 from gridless.blocks.ports import gather, signature
 from gridless.checks import whole_number
-from gridless.estimation.window import Window
+from gridless.windows.window import Window
 
 
 class doa_covariance(Block):

@@ -12,11 +12,11 @@ from gridless.blocks.messages import read_matrix, reading
 from gridless.blocks.pmts import entries, from_pmt, symbol
 from gridless.blocks.ports import gather, scatter, signature
 from gridless.checks import InputError, whole_number
-from gridless.estimation.closed_loop import FramePlanner
-from gridless.estimation.timeline import Mark, Schedule, Timeline
+from gridless.core import core
 from gridless.model.arguments import checked_combiner
 from gridless.model.combiner import Combiner
-from gridless.solvers.core import core
+from gridless.streaming.closed_loop import FramePlanner
+from gridless.streaming.timeline import Mark, Schedule, Timeline
 
 _PATIENCE_S = 120.0
 

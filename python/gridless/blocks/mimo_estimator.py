@@ -15,12 +15,12 @@ from gridless.blocks.messages import estimate_message, matrix_entries
 from gridless.blocks.ports import gather, io_signature, signature
 from gridless.checks import InputError, finite_number
 from gridless.estimation.estimate import Estimate
-from gridless.estimation.follower import tuned
 from gridless.estimation.mimo import MimoEstimate, MimoEstimator
-from gridless.estimation.mimo_stream import Sweep, SweepCutter
 from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
+from gridless.streaming.stream_estimator import tuned
+from gridless.streaming.sweeps import Sweep, SweepCutter
 
 _QUEUED_SWEEPS = 4  # at which a recording waits
 

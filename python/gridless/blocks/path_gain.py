@@ -14,10 +14,10 @@ from gridless.blocks.pmts import symbol, to_pmt
 from gridless.blocks.ports import gather, signature
 from gridless.checks import InputError, one_of, whole_number
 from gridless.estimation.estimate import Estimate
-from gridless.estimation.gain_stream import GainStream, Solved
 from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
+from gridless.streaming.gain_stream import GainStream, Solved
 
 OUTPUTS = {"gains": ("gains",), "csi": ("csi",), "both": ("gains", "csi")}
 _MAX_HELD_BYTES = 2**31

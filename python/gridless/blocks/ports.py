@@ -7,7 +7,7 @@ import numpy as np
 from gnuradio import gr
 
 from gridless.checks import one_of
-from gridless.solvers.core import core
+from gridless.core import core
 
 PORTS = ("vector", "streams")
 

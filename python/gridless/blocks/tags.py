@@ -9,7 +9,7 @@ from gridless.blocks.block import Block
 from gridless.blocks.messages import combiner_pmt, read_combiner_pmt, reading
 from gridless.blocks.pmts import entries, from_pmt, symbol, to_pmt
 from gridless.checks import InputError, finite_array, finite_number, positive_number, whole_number
-from gridless.estimation.timeline import Mark, RadioTime, Schedule
+from gridless.streaming.timeline import Mark, RadioTime, Schedule
 
 
 def time_pmt(time: RadioTime) -> Any:

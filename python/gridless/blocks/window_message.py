@@ -14,10 +14,10 @@ from gridless.blocks.messages import (
 from gridless.blocks.pmts import entries, from_pmt, to_pmt
 from gridless.blocks.tags import read_time, time_pmt
 from gridless.checks import InputError, one_of, positive_number, whole_number
-from gridless.estimation.measurements import PLAIN, Layout
-from gridless.estimation.stream import Cut
-from gridless.estimation.window import Group, Window
 from gridless.model.combiner import Combiner
+from gridless.streaming.stream import Cut
+from gridless.windows.measurements import PLAIN, Layout
+from gridless.windows.window import Group, Window
 
 _STATUSES = ("ok", "clipping", "squelched", "schedule_lost")
 

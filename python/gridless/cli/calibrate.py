@@ -4,12 +4,12 @@ import argparse
 import sys
 from datetime import datetime, timezone
 
+from gridless.calibration.calibration import Calibration, in_series
 from gridless.checks import InputError
 from gridless.cli.captures import add_capture_arguments, input_files, read_captures, read_setup
 from gridless.cli.values import count
-from gridless.estimation.calibration import Calibration, in_series
 from gridless.io.atomic import check_outputs
-from gridless.io.calibration_file import calibration_text, write_calibration
+from gridless.io.tables.calibration_file import calibration_text, write_calibration
 
 _SNAPSHOTS = 65536
 _MAX_VALUES = 2**26

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 from gridless.cli.hardware import add_hardware_arguments, given_combiner
 from gridless.cli.values import count
-from gridless.io.array_file import read_array_file
-from gridless.io.calibration_file import read_one
-from gridless.io.capture import Capture
-from gridless.io.open_captures import LAYOUTS, open_captures
+from gridless.io.captures.capture import Capture
+from gridless.io.captures.open_captures import LAYOUTS, open_captures
 from gridless.io.setup import Setup
+from gridless.io.tables.array_file import read_array_file
+from gridless.io.tables.calibration_file import read_one
 
 
 def add_capture_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,7 +10,6 @@ import numpy as np
 
 from gridless.checks import InputError, whole_number
 from gridless.estimation.estimate import Estimate, Path
-from gridless.estimation.gains import PathGains
 from gridless.io.atomic import check_outputs
 from gridless.model import reference
 from gridless.model.bounds import cramer_rao_bound
@@ -18,6 +17,7 @@ from gridless.model.channel import Channel, Draw
 from gridless.model.combiner import Combiner
 from gridless.plotting.history import History
 from gridless.plotting.picture_file import check_picture_name
+from gridless.streaming.gains import PathGains
 
 WINDOWS = 200
 TITLE = (

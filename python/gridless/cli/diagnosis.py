@@ -62,8 +62,8 @@ def core() -> Finding:
 
     fix = "./run rebuilds it" if IS_CHECKOUT else f"reinstall gr-gridless with {PYTHON}"
     try:
+        from gridless.core import core as compiled
         from gridless.solvers.convex import solve_lrscr
-        from gridless.solvers.core import core as compiled
     except ImportError as error:
         return Finding("core", f"does not load: {error}", fix)
     vector = np.exp(0.7j * np.arange(5))

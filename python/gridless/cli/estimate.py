@@ -15,12 +15,12 @@ from gridless.cli.captures import add_capture_arguments, input_files, read_captu
 from gridless.cli.report import Progress, Report
 from gridless.cli.values import count
 from gridless.estimation.path_finder import METHODS
-from gridless.io.array_file import read_array_file
 from gridless.io.atomic import check_outputs
-from gridless.io.capture import Capture
+from gridless.io.captures.capture import Capture
 from gridless.io.npy_file import read_matrix
 from gridless.io.replay import Method, Replay, Result
 from gridless.io.results import Record, check_results_name, csi_file, results_file
+from gridless.io.tables.array_file import read_array_file
 from gridless.solvers.convex import SOLVERS
 
 _ASSUMED_SNAPSHOTS = 1000

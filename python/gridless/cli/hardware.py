@@ -6,8 +6,8 @@ import numpy as np
 
 from gridless.checks import InputError
 from gridless.cli.values import count, hertz
-from gridless.io.array_file import read_array
 from gridless.io.combiner_file import read_combiner
+from gridless.io.tables.array_file import read_array
 from gridless.model import reference
 from gridless.model.array import Array
 from gridless.model.combiner import Combiner, check_fit

@@ -13,9 +13,9 @@ from gridless.cli.hardware import add_simulated_hardware_arguments, simulated_ha
 from gridless.cli.report import Progress
 from gridless.cli.values import count
 from gridless.io.atomic import check_outputs, whole_file
-from gridless.io.capture import Segment
-from gridless.io.sigmf_fields import bearing
-from gridless.io.sigmf_writer import Description, sigmf_names
+from gridless.io.captures.capture import Segment
+from gridless.io.captures.sigmf_fields import bearing
+from gridless.io.captures.sigmf_writer import Description, sigmf_names
 from gridless.model import reference
 from gridless.model.channel import FADINGS, Channel
 

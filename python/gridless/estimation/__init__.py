@@ -1,1 +1,1 @@
-"""Windows of samples in; paths, gains and CSI out."""
+"""A window in, its paths out."""

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from gridless.checks import InputError
+from gridless.core import core
 from gridless.estimation.sector import TURN, Sector, sector_from_degrees
 from gridless.model.array import Array, thin_axes
 from gridless.model.manifold import centred_phases, separate
 from gridless.model.measured_array import AnyArray
-from gridless.solvers.core import core
 
 # The series is summed this far for the likelihood, where it stands for the exact response.
 _EXACT = 1e-10

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridless.core import core
 from gridless.model.uniform_line import UniformLine
 from gridless.solvers import admm
 from gridless.solvers.convex import harmonic_dictionary
-from gridless.solvers.core import core
 from gridless.solvers.toeplitz import hermitian_toeplitz, vandermonde
 
 Atoms = tuple[np.ndarray, np.ndarray]  # directions and weights

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gridless.estimation.observation import Fit, Observation
-from gridless.estimation.sensing import Health
 from gridless.estimation.significance import power_range
+from gridless.windows.sensing import Health
 
 _FALSE_NAMING = 1e-3  # the chance that a window names a live element dead
 

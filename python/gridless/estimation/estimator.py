@@ -11,21 +11,21 @@ from gridless.estimation.aperture import Aperture
 from gridless.estimation.convex_solver import ConvexSolver
 from gridless.estimation.estimate import Estimate
 from gridless.estimation.instrument import Instrument, check_size
-from gridless.estimation.measurements import MAX_BLOCK_LENGTH, Layout, layout_at
 from gridless.estimation.observation import Observation
 from gridless.estimation.path_finder import METHODS, Finding, PathFinder
 from gridless.estimation.report import report
 from gridless.estimation.sector import sector_from_degrees
-from gridless.estimation.sensing import Health, whitened
 from gridless.estimation.tracking import Tracker
 from gridless.estimation.unrefined import unrefined
-from gridless.estimation.window import Window
 from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.combiner import Combiner, check_fit
 from gridless.model.manifold import separate
 from gridless.model.measured_array import AnyArray
 from gridless.model.uniform_line import UniformLine
 from gridless.solvers.convex import SOLVERS
+from gridless.windows.measurements import MAX_BLOCK_LENGTH, Layout, layout_at
+from gridless.windows.sensing import Health, whitened
+from gridless.windows.window import Window
 
 _MAX_ADMM_SIZE = 1024
 

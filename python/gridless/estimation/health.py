@@ -5,10 +5,10 @@ import numpy as np
 from gridless.estimation.element_residuals import absent_elements, with_fitted_noise
 from gridless.estimation.observation import Fit, Observation
 from gridless.estimation.path_finder import Finding
-from gridless.estimation.sensing import Health
 from gridless.estimation.significance import power_range
-from gridless.estimation.window import Window, chain_energies
 from gridless.model.combiner import row_energies
+from gridless.windows.sensing import Health
+from gridless.windows.window import Window, chain_energies
 
 MAX_REVIEWS = 4
 _QUIET = 0.1  # of the power that a channel should have

@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from gridless.checks import InputError
+from gridless.core import core
 from gridless.estimation.aperture import Aperture
 from gridless.estimation.convex_solver import ConvexSolver
-from gridless.estimation.sensing import View
-from gridless.solvers.core import core
+from gridless.windows.sensing import View
 
 MAX_SCAN_VALUES = 2**25
 _PROBES = 48

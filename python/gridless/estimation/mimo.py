@@ -8,7 +8,6 @@ from scipy.special import chdtri
 
 from gridless.checks import InputError, finite_number, whole_number
 from gridless.estimation.estimate import Estimate, Path
-from gridless.estimation.measurements import checked_samples
 from gridless.estimation.mimo_fit import PairFit
 from gridless.estimation.mimo_link import End, Link
 from gridless.estimation.mimo_pairing import decoupled_pairs
@@ -19,6 +18,7 @@ from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
 from gridless.model.precoder import checked_precoder
 from gridless.solvers.decoupled_anm import MAX_MEASUREMENTS
+from gridless.windows.measurements import checked_samples
 
 MAX_VALUES = 65536
 _START_VALUES = 400  # of a sweep, for D-ANM to start the search from

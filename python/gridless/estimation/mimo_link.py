@@ -5,14 +5,14 @@ from functools import cached_property
 import numpy as np
 
 from gridless.checks import InputError
-from gridless.estimation.measurements import Layout
 from gridless.estimation.sector import Sector, sector_from_degrees
-from gridless.estimation.sensing import Health, whitened
 from gridless.model.arguments import checked_array
 from gridless.model.array import Array
 from gridless.model.combiner import Combiner
 from gridless.model.manifold import separate
 from gridless.model.measured_array import AnyArray
+from gridless.windows.measurements import Layout
+from gridless.windows.sensing import Health, whitened
 
 MAX_ORDER = 256
 _POINTS_PER_MODE = 4

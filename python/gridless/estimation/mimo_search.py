@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.ndimage import maximum_filter
 
+from gridless.core import core
 from gridless.estimation.mimo_fit import PairFit
 from gridless.estimation.mimo_link import Link
-from gridless.solvers.core import core
 
 MAX_PATHS = 16
 # A path this far below the whole signal is likelier an error in the array's description.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gridless.estimation.instrument import Instrument
-from gridless.estimation.window import Group
+from gridless.windows.window import Group
 
 Fit = Any  # the core's: see lib/search/likelihood.h
 

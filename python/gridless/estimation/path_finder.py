@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridless.core import core
 from gridless.estimation.observation import Fit, Observation
 from gridless.estimation.sector import Sector
-from gridless.solvers.core import core
 
 METHODS = ("auto", "lrscr", "dynamic-anm", "ula-lrscr", "ula-anm")
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from gridless.estimation.estimate import Estimate, Path
 from gridless.estimation.path_finder import Finding, PathFinder
-from gridless.estimation.sensing import Health
 from gridless.estimation.tracking import Tracker
-from gridless.estimation.window import Window
+from gridless.windows.sensing import Health
+from gridless.windows.window import Window
 
 
 def report(

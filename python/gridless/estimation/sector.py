@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from gridless.checks import InputError, finite_array
-from gridless.solvers.core import core
+from gridless.core import core
 
 TURN = 2 * math.pi
 

@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 
-from gridless.solvers.core import core
+from gridless.core import core
 
 _RARE = 1e-6
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gridless.experiments import scenes
-from gridless.experiments.channel_errors import ChannelErrors
+from gridless.experiments.channel_scores import ChannelErrors
 from gridless.experiments.outcome import TRUE_ANGLES, Outcome, default_name, paper_name
 from gridless.experiments.problems import dynamic_anm_problem, lrscr_problem, strongest_angles
 from gridless.experiments.pursuit import comp, somp

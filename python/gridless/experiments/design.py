@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gridless.checks import InputError, finite_number, whole_number
-from gridless.estimation.measurements import MAX_BLOCK_LENGTH
 from gridless.experiments import phase_transition
 from gridless.experiments.phase_transition import Regime
 from gridless.experiments.survey import Survey
@@ -14,6 +13,7 @@ from gridless.model.array import Array
 from gridless.model.combiner import Combiner
 from gridless.model.manifold import centred_phases, separate
 from gridless.model.measured_array import AnyArray
+from gridless.windows.measurements import MAX_BLOCK_LENGTH
 
 GRATING_LOBE_DB = -1.0  # another azimuth this alike is taken for the path once noise or paths add
 BLIND_DB = -10.0

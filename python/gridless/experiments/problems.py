@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from gridless.core import core
 from gridless.estimation.mimo_pairing import decoupled_tau
 from gridless.experiments.scenes import MimoScene, Scene
 from gridless.experiments.whitened import stacked
 from gridless.model.manifold import separate
-from gridless.solvers.core import core
 from gridless.solvers.toeplitz import pencil_angles
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from gridless.estimation.estimate import Estimate
 from gridless.estimation.estimator import Estimator
-from gridless.estimation.window import Window
 from gridless.model import reference
 from gridless.model.array import SPEED_OF_LIGHT, Array
 from gridless.model.bounds import cramer_rao_bound
@@ -14,6 +13,7 @@ from gridless.model.channel import Channel, Draw
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
 from gridless.model.mimo_channel import MimoChannel
+from gridless.windows.window import Window
 
 ORDER = 35  # the paper's mode order for its planar array
 LINE_ORDER = 60  # and for its line

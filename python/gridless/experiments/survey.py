@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gridless.checks import InputError
-from gridless.estimation.measurements import measure
-from gridless.estimation.sensing import Health, whitened
 from gridless.model.array import Array
 from gridless.model.combiner import Combiner
 from gridless.model.manifold import separate
 from gridless.model.measured_array import AnyArray
+from gridless.windows.measurements import measure
+from gridless.windows.sensing import Health, whitened
 
 _MAX_POINTS = 4320
 _MAX_SNAPSHOTS = 2**16  # of a schedule; the rest of a longer window is taken to be like them

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridless.estimation.measurements import measure
-from gridless.estimation.sensing import Health, whitened
 from gridless.model.combiner import Combiner
+from gridless.windows.measurements import measure
+from gridless.windows.sensing import Health, whitened
 
 
 class Whitened(NamedTuple):

@@ -9,20 +9,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridless.calibration.calibration import Calibration, staleness
 from gridless.checks import InputError
-from gridless.estimation.averaging import Averaging
-from gridless.estimation.calibration import Calibration, staleness
 from gridless.estimation.estimate import Estimate
-from gridless.estimation.follower import Follower
-from gridless.estimation.gains import PathGains
-from gridless.estimation.stream import Cut, StreamCutter
-from gridless.estimation.timeline import Mark, Schedule
-from gridless.estimation.window import Window
-from gridless.io.array_file import ArrayFile
-from gridless.io.capture import Capture, Segment
+from gridless.io.captures.capture import Capture, Segment
 from gridless.io.setup import Setup
+from gridless.io.tables.array_file import ArrayFile
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray, MeasuredArray
+from gridless.streaming.gains import PathGains
+from gridless.streaming.stream import Cut, StreamCutter
+from gridless.streaming.stream_estimator import StreamEstimator
+from gridless.streaming.timeline import Mark, Schedule
+from gridless.windows.averaging import Averaging
+from gridless.windows.window import Window
 
 _CHUNK_VALUES = 2**18
 _REMEMBERED_CARRIERS = 16
@@ -48,7 +48,7 @@ class Stage(NamedTuple):
     combiner: Combiner  # with the elements' calibration in it
     calibration: Calibration | None
     estimator: Any  # an Estimator, or with a transmitter a MimoEstimator
-    follower: Follower | None  # None with a transmitter
+    stream_estimator: StreamEstimator | None  # None with a transmitter
 
 
 class Result(NamedTuple):
@@ -94,12 +94,12 @@ class Replay:
         try:
             for segment in self.segments:
                 stage = self._stage(segment)
-                if stage.follower is None:
+                if stage.stream_estimator is None:
                     found = self._with_transmitter(segment, stage, progress)
                     yield from (Result(estimate, {}, None, segment, stage) for estimate in found)
                     continue
                 for cut in self._cuts(segment, stage, progress):
-                    estimate, notes = stage.follower.estimate(cut)
+                    estimate, notes = stage.stream_estimator.estimate(cut)
                     yield Result(estimate, notes, cut.window, segment, stage)
         finally:
             self.capture.samples.close()
@@ -209,7 +209,7 @@ class Replay:
 
     def _new_stage(self, segment: Segment, earlier: Stage | None) -> Stage:
         array = earlier.array if earlier else self.setup.array_of(self.capture, segment)
-        follower = earlier.follower if earlier else None
+        stream_estimator = earlier.stream_estimator if earlier else None
         combiner = self.setup.combiner_of(self.capture, segment, array.size)
         calibration = self.setup.calibration_of(combiner)
         if calibration is not None:
@@ -225,11 +225,11 @@ class Replay:
                 array, tx_array, precoder, combiner, **self.method.options
             )
         else:
-            follower = follower or Follower(array, **self.method.options)
-            estimator = follower.estimator
+            stream_estimator = stream_estimator or StreamEstimator(array, **self.method.options)
+            estimator = stream_estimator.estimator
             if not segment.matched:
                 estimator.check(combiner, self.block_length)
-        return Stage(array, combiner, calibration, estimator, follower)
+        return Stage(array, combiner, calibration, estimator, stream_estimator)
 
     def _note(self, segment: Segment, stage: Stage) -> None:
         """Keep the estimator's notice, and warn of what makes a segment's angles doubtful."""

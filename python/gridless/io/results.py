@@ -13,10 +13,10 @@ from typing import IO, Any
 import numpy as np
 
 from gridless.checks import InputError
-from gridless.estimation.timeline import RadioTime
-from gridless.io import sigmf_fields as fields
 from gridless.io.atomic import whole_file
-from gridless.io.capture import Capture
+from gridless.io.captures import sigmf_fields as fields
+from gridless.io.captures.capture import Capture
+from gridless.streaming.timeline import RadioTime
 
 Record = dict[str, Any]
 Writer = Callable[[Record], None]

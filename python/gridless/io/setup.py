@@ -5,10 +5,10 @@ from functools import reduce
 
 import numpy as np
 
+from gridless.calibration.calibration import Calibration, fitted, in_series
 from gridless.checks import InputError
-from gridless.estimation.calibration import Calibration, fitted, in_series
-from gridless.io.array_file import ArrayFile
-from gridless.io.capture import Capture, Segment
+from gridless.io.captures.capture import Capture, Segment
+from gridless.io.tables.array_file import ArrayFile
 from gridless.model.array import Array
 from gridless.model.combiner import Combiner, check_fit
 from gridless.model.measured_array import AnyArray

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridless.checks import InputError, finite_array, positive_number
+from gridless.core import core
 from gridless.model.harmonics import harmonics
-from gridless.solvers.core import core
 
 TOLERANCE = 2e-5
 # A Newton step costs the cube of twice the number of independent measurements.

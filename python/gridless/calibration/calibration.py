@@ -1,0 +1,191 @@
+"""A receiver's gain, phase and delay errors, and their correction."""
+
+from __future__ import annotations
+
+from datetime import datetime, timezone
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridless.calibration.chain_gains import common_gains, relative_delays
+from gridless.calibration.element_gains import gains_behind
+from gridless.checks import InputError, finite_array, finite_number, positive_number
+from gridless.model.arguments import checked_array
+from gridless.model.combiner import Combiner, check_fit
+from gridless.model.measured_array import AnyArray
+from gridless.windows.measurements import checked_samples
+from gridless.windows.window import Window
+
+MIN_SNAPSHOTS = 8
+MAX_DELAY = 2**20
+_SAME_CARRIER = 1e-6
+
+
+class Calibration:
+    """The errors in y_m[t] = gains_m · (W diag(element_gains) x)_m[t − delays_m].
+
+    ``gains`` are complex and ``delays`` whole samples, one for each channel. ``element_gains``
+    are those of the antennas in front of a combiner. ``frequency_hz`` and ``time`` say on which
+    carrier and when they were measured.
+    """
+
+    def __init__(
+        self,
+        gains: ArrayLike,
+        delays: ArrayLike | None = None,
+        *,
+        element_gains: ArrayLike | None = None,
+        frequency_hz: float | None = None,
+        time: datetime | None = None,
+    ) -> None:
+        self.gains = _checked_gains("gains", gains)
+        self.element_gains = (
+            None if element_gains is None else _checked_gains("element_gains", element_gains)
+        )
+        lags = finite_array("delays", np.zeros(len(self.gains)) if delays is None else delays)
+        if lags.shape != self.gains.shape or (lags % 1).any() or np.ptp(lags) > MAX_DELAY:
+            raise InputError(
+                f"delays must be {len(self.gains)} whole numbers of samples, one a channel, "
+                f"within {MAX_DELAY} of each other"
+            )
+        self.delays = (lags - lags.min()).astype(int)
+        self.frequency_hz = (
+            None if frequency_hz is None else positive_number("frequency_hz", frequency_hz)
+        )
+        self.time = time
+
+    def __repr__(self) -> str:
+        return f"<Calibration of {len(self.gains)} channels>"
+
+    @classmethod
+    def measure(
+        cls,
+        samples: ArrayLike,
+        array: AnyArray | None = None,
+        combiner: Combiner | None = None,
+        *,
+        azimuth_deg: float | None = None,
+        elevation_deg: float = 0.0,
+        position: int = 0,
+        block_length: int = 1,
+    ) -> Calibration:
+        """Return the errors in (snapshots, M) samples of one reference signal, tone or noise.
+
+        It comes from ``azimuth_deg``, or else through a splitter into every antenna port. A
+        changing ``combiner`` reveals the element gains too; a fixed one hides them. Gains are
+        relative to channel 0 and element 0. Raises InputError if there is no such signal.
+        """
+        values = checked_samples(samples, combiner)
+        if len(values) < MIN_SNAPSHOTS or not np.isfinite(values).all():
+            raise InputError(f"calibration needs at least {MIN_SNAPSHOTS} snapshots, none NaN")
+        combiner = combiner or Combiner.identity(values.shape[1])
+        if array is not None:
+            check_fit(combiner, checked_array(array).size)
+        if azimuth_deg is None:
+            wave = np.ones(combiner.antennas, complex)
+        elif array is None:
+            raise InputError("a source at a known bearing needs the array (--array)")
+        else:
+            wave = array.steering(finite_number("azimuth_deg", azimuth_deg), elevation_deg)[:, 0]
+        values = values.astype(complex) / (abs(values).max() or 1.0)
+        delays = relative_delays(values, combiner, position)
+        aligned = cls(np.ones(combiner.chains), delays).apply(values)
+        if combiner.fixed:
+            gains, elements = common_gains(aligned, combiner.matrices[0], wave), None
+        else:
+            window = Window.from_samples(
+                aligned, combiner, position=position, block_length=block_length
+            )
+            gains, response = gains_behind(window)
+            elements = response / wave / (response[0] / wave[0])
+        return cls(
+            gains / gains[0],
+            delays,
+            element_gains=elements,
+            frequency_hz=None if array is None else array.frequency_hz,
+            time=datetime.now(timezone.utc),
+        )
+
+    def apply(self, samples: ArrayLike) -> np.ndarray:
+        """Return (snapshots, M) with the channels' errors undone, shorter by the longest delay."""
+        values = checked_samples(samples, None)
+        if values.shape[1] != len(self.gains):
+            raise InputError(
+                f"the calibration has {len(self.gains)} channels but the samples {values.shape[1]}"
+            )
+        if self.delays.any():
+            count = max(len(values) - self.delays.max(), 0)
+            columns = [values[lag : lag + count, n] for n, lag in enumerate(self.delays)]
+            values = np.column_stack(columns)
+        with np.errstate(invalid="ignore", over="ignore"):
+            return values * (1 / self.gains).astype(values.dtype)
+
+    def corrected(self, combiner: Combiner) -> Combiner:
+        """Return the weights that the hardware really applies: W diag(element_gains)."""
+        if self.element_gains is None:
+            return combiner
+        if len(self.element_gains) != combiner.antennas:
+            raise InputError(
+                f"the calibration has {len(self.element_gains)} elements but the array "
+                f"{combiner.antennas}"
+            )
+        return Combiner(combiner.matrices * self.element_gains, combiner.dwell, combiner.settling)
+
+
+def fitted(calibration: Calibration, combiner: Combiner) -> Calibration:
+    """Return the calibration for a combiner's outputs. One gain for each antenna fits too."""
+    count = len(calibration.gains)
+    if count == combiner.chains:
+        calibration.corrected(combiner)
+        return calibration
+    if count != combiner.antennas or calibration.element_gains is not None:
+        raise InputError(
+            f"the calibration has {count} channels but the receiver {combiner.chains}; "
+            f"use the one measured on this receiver"
+        )
+    if calibration.delays.any():
+        raise InputError("the calibration delays antennas, which cannot be undone after a combiner")
+    return Calibration(
+        np.ones(combiner.chains),
+        element_gains=calibration.gains,
+        frequency_hz=calibration.frequency_hz,
+        time=calibration.time,
+    )
+
+
+def in_series(first: Calibration, second: Calibration) -> Calibration:
+    """Return the errors of both, ``second`` having been measured after correcting ``first``."""
+    elements = [c.element_gains for c in (first, second) if c.element_gains is not None]
+    if len(first.gains) != len(second.gains) or len({len(gains) for gains in elements}) > 1:
+        raise InputError(
+            f"the calibrations are for different receivers: {len(first.gains)} and "
+            f"{len(second.gains)} channels"
+        )
+    return Calibration(
+        first.gains * second.gains,
+        first.delays + second.delays,
+        element_gains=np.prod(elements, axis=0) if elements else None,
+        frequency_hz=first.frequency_hz or second.frequency_hz,
+        time=first.time or second.time,
+    )
+
+
+def staleness(calibration: Calibration, frequency_hz: float | None, retuned: bool) -> str | None:
+    """Return why the calibration may no longer hold on a carrier, or None."""
+    measured = calibration.frequency_hz
+    if measured and frequency_hz and abs(frequency_hz / measured - 1) > _SAME_CARRIER:
+        cause = f"it was measured at {measured / 1e6:.9g} MHz, not {frequency_hz / 1e6:.9g} MHz"
+    elif retuned:
+        cause = "the radio was retuned, which changes the phases of most"
+    else:
+        return None
+    return f"the calibration is stale: {cause}; calibrate again"
+
+
+def _checked_gains(name: str, value: ArrayLike) -> np.ndarray:
+    gains = finite_array(name, value, complex)
+    if gains.ndim != 1 or not len(gains):
+        raise InputError(f"{name} must be a list of complex gains, not of shape {gains.shape}")
+    if not ((abs(gains) > 1e-12) & (abs(gains) < 1e12)).all():
+        raise InputError(f"{name} holds a gain of zero or past 240 dB, which cannot be undone")
+    return gains

@@ -1,0 +1,62 @@
+"""Captures that are samples and nothing else: raw files and .npy."""
+
+import math
+import warnings
+from pathlib import Path
+
+from gridless.checks import InputError
+from gridless.io.captures.capture import Capture, plain_capture
+from gridless.io.captures.samples import (
+    Matrix,
+    real_valued,
+    sample_type,
+    time_axis,
+    whole_snapshots,
+)
+from gridless.io.captures.source import Source
+from gridless.io.npy_file import read_header
+
+# What UHD, SoapySDR and GNU Radio call the SigMF datatypes.
+_FORMATS = {
+    **{name: name for name in ("cf32", "cf64", "ci32", "ci16", "ci8", "cu32", "cu16", "cu8")},
+    **{"fc32": "cf32", "fc64": "cf64", "sc16": "ci16", "sc8": "ci8"},
+    **{"cs32": "ci32", "cs16": "ci16", "cs8": "ci8", "cfile": "cf32"},
+    **{"complex64": "cf32", "complex128": "cf64"},
+}
+
+
+def open_raw(path: str, datatype: str | None, channels: int, channel_first: bool) -> Capture:
+    """Return a raw file's capture. Without a ``datatype``, its suffix must be one."""
+    datatype = (datatype or _FORMATS.get(Path(path).suffix.lower()[1:], "")).lower()
+    if not datatype:
+        raise InputError(
+            f"{path} is not SigMF, .npy, .mat or a file_meta_sink recording; if it is raw "
+            f"samples, give their format: --format cf32 (GNU Radio) or ci16 (UHD's default)"
+        )
+    dtype, source = sample_type(_FORMATS.get(datatype, datatype), path), Source(path)
+    if channel_first and source.size % (dtype.itemsize * channels):
+        raise InputError(
+            f"{path} does not divide into {channels} channels of {datatype}, so where each "
+            f"starts is unknown; check the format and the channel count"
+        )
+    length = whole_snapshots(source.size, dtype.itemsize * channels, path)
+    return plain_capture(path, Matrix(source, 0, dtype, length, channels, channel_first))
+
+
+def open_npy(path: str, channels: int | None) -> Capture:
+    """Return a .npy file's capture, in either orientation."""
+    header, source = read_header(path), Source(path)
+    if header.dtype.kind != "c":
+        raise real_valued(path, header.dtype)
+    axis, length, channels = time_axis(header.shape, channels, path)
+    channel_first = min(length, channels) > 1 and bool(axis) != header.column_major
+    size = source.size - header.offset
+    if size < math.prod(header.shape) * header.dtype.itemsize:
+        if channel_first:
+            raise InputError(f"{path} is cut short, so its last channel is too; copy it again")
+        promised, length = length, size // (header.dtype.itemsize * channels)
+        warnings.warn(
+            f"{path} is cut short: it holds {length} whole samples of {promised}", stacklevel=2
+        )
+    matrix = Matrix(source, header.offset, header.dtype, length, channels, channel_first)
+    return plain_capture(path, matrix)

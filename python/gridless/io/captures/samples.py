@@ -1,0 +1,161 @@
+"""Where a capture's samples lie in its files, and how they become complex numbers."""
+
+import re
+import warnings
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import Protocol
+
+import numpy as np
+
+from gridless.checks import InputError
+from gridless.io.captures.source import Source
+
+_DATATYPE = re.compile(r"([cr])(f32|f64|[iu](?:8|16|32))(?:_([lb])e)?")
+
+
+class Samples(Protocol):
+    """``length`` snapshots of ``channels``."""
+
+    @property
+    def length(self) -> int: ...
+
+    @property
+    def channels(self) -> int: ...
+
+    def read(self, start: int, count: int) -> np.ndarray:
+        """Return (count, channels), complex."""
+
+    def close(self) -> None:
+        """Close the files; a later read opens them again."""
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """Values of ``dtype`` from byte ``offset``: snapshot by snapshot, or channel by channel."""
+
+    source: Source
+    offset: int
+    dtype: np.dtype
+    length: int
+    channels: int
+    channel_first: bool = False
+
+    def values(self, start: int, count: int) -> np.ndarray:
+        """Return the stored values as (count, channels), with a last axis of two for I/Q pairs."""
+        size, base, pair = self.dtype.itemsize, self.dtype.base, self.dtype.shape
+        if not self.channel_first:
+            row = size * self.channels
+            data = self.source.read(self.offset + start * row, count * row)
+            return data.view(base).reshape(count, self.channels, *pair)
+        rows = [
+            self.source.read(self.offset + (channel * self.length + start) * size, count * size)
+            for channel in range(self.channels)
+        ]
+        return np.stack([row.view(base).reshape(count, *pair) for row in rows], axis=1)
+
+    def read(self, start: int, count: int) -> np.ndarray:
+        """Return (count, channels), complex. Integers are scaled so that full scale is 1."""
+        values = self.values(start, count)
+        if values.dtype.kind == "c":
+            return values.astype("c8" if values.itemsize == 8 else "c16", copy=False)
+        half_range = 2.0 ** (8 * values.itemsize - 1)
+        parts = values.astype("f4" if values.itemsize < 4 else "f8")
+        if values.dtype.kind == "u":
+            parts -= half_range
+        parts /= half_range
+        return parts.view(f"c{2 * parts.itemsize}")[..., 0]
+
+    def close(self) -> None:
+        self.source.close()
+
+
+class Chained:
+    """Parts that follow each other in time."""
+
+    def __init__(self, parts: Sequence[Samples]) -> None:
+        self._parts = parts
+        self._starts = [0, *accumulate(part.length for part in parts)]
+        self.length, self.channels = self._starts[-1], parts[0].channels
+
+    def read(self, start: int, count: int) -> np.ndarray:
+        pieces, end = [], start + count
+        while start < end:
+            index = bisect_right(self._starts, start) - 1
+            size = min(end, self._starts[index + 1]) - start
+            pieces.append(self._parts[index].read(start - self._starts[index], size))
+            start += size
+        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+
+    def close(self) -> None:
+        for part in self._parts:
+            part.close()
+
+
+class Stacked:
+    """Parts that lie side by side, as channels. The shortest sets the length."""
+
+    def __init__(self, parts: Sequence[Samples]) -> None:
+        self._parts = parts
+        self.length = min(part.length for part in parts)
+        self.channels = sum(part.channels for part in parts)
+
+    def read(self, start: int, count: int) -> np.ndarray:
+        return np.hstack([part.read(start, count) for part in self._parts])
+
+    def close(self) -> None:
+        for part in self._parts:
+            part.close()
+
+
+def sample_type(datatype: str, name: str) -> np.dtype:
+    """Return the dtype of one complex sample of a SigMF datatype; little-endian unless it says."""
+    match = _DATATYPE.fullmatch(datatype)
+    if match is None:
+        raise InputError(
+            f"{name}: unknown sample format {datatype!r}; use cf32, cf64, ci32, ci16, ci8, cu32, "
+            f"cu16 or cu8, with _be for big-endian"
+        )
+    if match[1] == "r":
+        raise real_valued(name, datatype)
+    order, kind, size = ">" if match[3] == "b" else "<", match[2][0], int(match[2][1:]) // 8
+    return np.dtype(f"{order}c{2 * size}" if kind == "f" else (f"{order}{kind}{size}", (2,)))
+
+
+def real_valued(name: str, kind: object) -> InputError:
+    """Return the error for samples that are not complex."""
+    return InputError(f"{name} is real-valued ({kind}), and a bearing needs complex I/Q samples")
+
+
+def whole_snapshots(size: int, snapshot_size: int, name: str) -> int:
+    """Return how many snapshots ``size`` bytes hold, with a warning if the last one is cut."""
+    count, rest = divmod(max(size, 0), snapshot_size)
+    if rest and count:
+        warnings.warn(
+            f"{name}: the last sample is cut ({rest} of {snapshot_size} bytes) and is dropped; "
+            f"unless the recording was interrupted, check the format and the channel count",
+            stacklevel=2,
+        )
+    return count
+
+
+def time_axis(shape: tuple[int, ...], channels: int | None, name: str) -> tuple[int, int, int]:
+    """Return which axis of a saved array is time, its length, and the number of channels.
+
+    The channels lie along the axis of the expected size, else along the shorter. A square array
+    is time first.
+    """
+    if len(shape) not in (1, 2) or not all(shape):
+        raise InputError(f"{name} has shape {shape}; a capture is (snapshots, channels)")
+    if len(shape) == 1:
+        shape = (1, channels) if shape[0] == channels else (shape[0], 1)
+    if shape[1] == channels or (shape[0] != channels and shape[1] <= shape[0]):
+        return 0, shape[0], shape[1]
+    if shape[0] > shape[1] > 1:
+        warnings.warn(
+            f"{name} has shape {shape} and is read as {shape[1]} snapshots of {shape[0]} channels",
+            stacklevel=2,
+        )
+    return 1, shape[1], shape[0]

@@ -1,0 +1,1 @@
+"""Text tables: arrays, measured responses and calibrations."""

@@ -1,0 +1,226 @@
+"""Tables as people and spreadsheets save them: separators, titles, comments and decimal marks."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gridless.checks import InputError
+from gridless.io.atomic import FileName
+from gridless.io.tables.headings import Heading, heading
+from gridless.io.text import plain_number, read_text
+
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+# A line that starts with a spreadsheet's error, such as #DIV/0!, is no comment.
+_COMMENT = re.compile(r'\s*("?)(?!#N/A|#[A-Z/0]+[!?])(#+|%+|//|!)\s*')
+_WORD = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?')
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_BROKEN_CELL = re.compile(r'(?<![^\n,;\t])"[^"\n]*\n[^"\n]*"(?![^\n,;\t])')
+_SUMMARIES = ("total", "totals", "sum", "mean", "average")
+_MISSING = ("", "nan", "na", "n/a", "#n/a", "-")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of equal width. ``headings`` is empty if the file names no columns."""
+
+    name: str
+    separator: str
+    preamble: str  # the titles and comments above the data
+    headings: list[Heading]
+    rows: list[Row]
+
+    @property
+    def width(self) -> int:
+        return len(self.rows[0].cells)
+
+    def find(self, names: Collection[str]) -> int | None:
+        """Return the column that has one of the names, if there is one."""
+        found = [column for column, head in enumerate(self.headings) if head.name in names]
+        if len(found) > 1:
+            twins = " and ".join(repr(self.headings[column].text) for column in found)
+            raise InputError(f"{self.name}: the columns {twins} mean the same; keep one")
+        return found[0] if found else None
+
+    def texts(self, column: int) -> list[str]:
+        return [row.cells[column] for row in self.rows]
+
+    def is_numeric(self, column: int) -> bool:
+        return any(plain_number(text) for text in self.texts(column))
+
+    def numbers(self, column: int, gaps: bool = False) -> np.ndarray:
+        """Return a column's values. With ``gaps``, an empty cell is NaN and not an error."""
+        values = []
+        for line, cells in self.rows:
+            number = plain_number(cells[column])
+            where = f"{self.name}, line {line}, column {column + 1}"
+            if number is None and gaps and cells[column].lower() in _MISSING:
+                values.append(np.nan)
+                continue
+            if number is None or np.isinf(value := float(number.replace(",", "."))):
+                raise InputError(
+                    f"{where}: {cells[column]!r} is not a finite number; units go in the header, "
+                    f"and a remark starts with #"
+                )
+            if _THOUSANDS.fullmatch(number) and number[-4] in self._doubtful_marks:
+                raise InputError(
+                    f"{where}: {number!r} may be a decimal or thousands; use one decimal mark "
+                    f"throughout, with no thousands separator, or add a fourth decimal"
+                )
+            values.append(value)
+        return np.array(values)
+
+    @cached_property
+    def _doubtful_marks(self) -> set[str]:
+        """The marks that may group thousands: those that the table's other numbers leave open."""
+        numbers = [plain_number(cell) or "" for row in self.rows for cell in row.cells]
+        decimal = set("".join(n for n in numbers if not _THOUSANDS.fullmatch(n))) & {".", ","}
+        if len(decimal or set("".join(numbers)) & {".", ","}) == 2:
+            return {".", ","}
+        return (
+            {".", ","} - decimal if decimal else set({",": ",", ";": "."}.get(self.separator, ""))
+        )
+
+
+def read_table(path: FileName, names: Collection[str]) -> Table:
+    """Return the table in a file. Its header is the line that has one of the column ``names``."""
+    lines = _lines(read_text(path))
+    live = [(n, line) for n, line in enumerate(lines, 1) if not _COMMENT.match(line)]
+    separator = _separator([line for _, line in live if re.search(r"\d", line)])
+    rows = [Row(n, _split(re.sub(r"\s#\s.*", "", line), separator)) for n, line in live]
+    numeric = [row for row in rows if any(plain_number(cell) for cell in row.cells)]
+    if not numeric:
+        raise InputError(f"{path} holds no rows of numbers")
+
+    header = _header(lines[: numeric[-1].line], separator, names)
+    first = next(row.line for row in numeric if header is None or row.line > header.line)
+    if header is None:
+        first = _first_data_line(numeric)
+    above = [row for row in rows if (header.line if header else 0) < row.line < first]
+    above = [row for row in above if any(row.cells)]
+    body = [row for row in rows if row.line >= first and any(row.cells)]
+    while body[-1].line > numeric[-1].line and sum(map(bool, body[-1].cells)) == 1:
+        body.pop()  # a closing remark
+    body = [r for r in body if r.cells[0].lower().rstrip(":") not in _SUMMARIES] or body
+    if header is None:
+        as_wide = above and sum(map(bool, above[-1].cells)) == sum(map(bool, body[0].cells)) > 1
+        if as_wide and separator != " ":
+            raise InputError(
+                f"{path}, line {above[-1].line}: no column is known among {above[-1].cells}; "
+                f"use names such as {', '.join(list(names)[:3])}"
+            )
+        titles = []
+    else:
+        body = [row for row in body if row.cells != header.cells]
+        titles = _with_units(path, header.cells, above)
+    _check_widths(path, body, len(titles))
+    width = max(len(row.cells) for row in [*body, Row(0, titles)])
+    padded = [Row(line, cells + [""] * (width - len(cells))) for line, cells in body]
+    used = [n for n in range(width) if any(row.cells[n] for row in padded)]
+    return Table(
+        str(path),
+        separator,
+        "\n".join(lines[: first - 1]),
+        [heading(titles[n]) for n in used] if titles else [],
+        [Row(line, [cells[n] for n in used]) for line, cells in padded],
+    )
+
+
+def _lines(text: str) -> list[str]:
+    """Return the lines. One that breaks within quotes is joined to the next, and left blank."""
+    lines = text.split("\n")
+    for n in range(len(lines) - 1):
+        if lines[n].count('"') % 2 and _BROKEN_CELL.search("\n".join(lines[n : n + 2])):
+            lines[n : n + 2] = "", " ".join(lines[n : n + 2])
+    return lines
+
+
+def _split(line: str, separator: str) -> list[str]:
+    """Return a line's cells, less the empty ones at its end."""
+    try:
+        cells = (
+            _WORD.findall(line)
+            if separator == " "
+            else next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        )
+    except csv.Error:
+        cells = [line]
+    cells = [cell.strip().strip("\"'“”").strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _separator(lines: list[str]) -> str:
+    """Return the separator that leaves the most digits in cells that are numbers."""
+    sample = [line.strip() for line in lines[-50:]]
+
+    def digits(separator: str) -> int:
+        cells = [cell for line in sample if separator in line for cell in _split(line, separator)]
+        return sum(sum(map(str.isdigit, cell)) for cell in cells if plain_number(cell))
+
+    best = max(_SEPARATORS, key=digits)
+    alone = sum(sum(map(str.isdigit, line)) for line in sample if plain_number(line))
+    return best if digits(best) >= alone else "\t"
+
+
+def _header(lines: list[str], separator: str, names: Collection[str]) -> Row | None:
+    """Return the line that names the columns. NumPy and MATLAB write it as a comment."""
+    found = None
+    for number, line in enumerate(lines, 1):
+        comment = _COMMENT.match(line)
+        bare = comment[1] + line[comment.end() :] if comment else line
+        if any(plain_number(cell) for cell in _split(bare, separator)):
+            if found and not comment:
+                break
+            continue
+        for candidate in (separator, *_SEPARATORS):
+            cells = _split(bare, candidate)
+            known = sum(heading(cell).name in names for cell in cells)
+            if known and (2 * known >= len(cells) or (candidate == separator and not comment)):
+                if not comment or found is None or _COMMENT.match(lines[found.line - 1]):
+                    numbered = comment and line.lstrip().startswith(f"#{separator}")
+                    found = Row(
+                        number, cells if not numbered or separator != "\t" else ["#", *cells]
+                    )
+                break
+    return found
+
+
+def _first_data_line(numeric: list[Row]) -> int:
+    """Return where the data starts in a table with no header, below any title with a number."""
+    usual = Counter(len(row.cells) for row in numeric).most_common(1)[0][0]
+    return next(
+        row.line for row in numeric if len(row.cells) == usual or plain_number(row.cells[0])
+    )
+
+
+def _with_units(path: FileName, titles: list[str], below: list[Row]) -> list[str]:
+    """Return the titles with the units of a second header line, if there is one."""
+    for line, cells in below:
+        if len(cells) > 1:
+            units = [cell.strip("()[]-") for cell in cells] + [""] * len(titles)
+            if len(cells) > len(titles):
+                raise InputError(f"{path}, line {line}: {cells} holds neither numbers nor units")
+            return [f"{t} ({unit})" if unit else t for t, unit in zip(titles, units, strict=False)]
+    return titles
+
+
+def _check_widths(path: FileName, body: list[Row], columns: int) -> None:
+    for line, cells in body:
+        if len(cells) > columns > 0 or (not columns and len(cells) != len(body[0].cells)):
+            raise InputError(
+                f"{path}, line {line}: {len(cells)} values where the table has "
+                f"{columns or len(body[0].cells)} columns; with decimal commas, separate the "
+                f"columns with semicolons"
+            )

@@ -1,0 +1,145 @@
+"""Gains for every snapshot of a stream, from estimates that arrive in their own time."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridless.checks import whole_number
+from gridless.estimation.estimate import Estimate
+from gridless.model.channel import pilot_sequence
+from gridless.model.combiner import Combiner, check_fit
+from gridless.model.measured_array import AnyArray
+from gridless.streaming.gains import PathGains
+from gridless.streaming.stream import without_pilots
+from gridless.streaming.stream_estimator import tuned
+from gridless.streaming.timeline import Mark, Timeline
+from gridless.windows.measurements import MAX_BLOCK_LENGTH
+
+_CHUNK_VALUES = 2**20  # of CSI
+_CHUNK_SNAPSHOTS = (8192, 16384)
+
+
+class Solved(NamedTuple):
+    """The gains of consecutive snapshots, and the estimate that they belong to."""
+
+    offset: int
+    gains: np.ndarray  # (snapshots, K)
+    estimate: Estimate
+    solver: PathGains
+
+
+class _Known(NamedTuple):
+    estimate: Estimate
+    array: AnyArray
+
+    @property
+    def end(self) -> int:
+        return self.estimate.offset + self.estimate.snapshots
+
+
+class GainStream:
+    """Holds snapshots until their estimate has come.
+
+    Each snapshot is solved with the first estimate that ends after it, or else the newest. With
+    ``repeatable`` that is done in chunks fixed by the stream, the same to the last bit each run.
+    """
+
+    def __init__(
+        self, array: AnyArray, combiner: Combiner, block_length: int, pilots: ArrayLike | None
+    ) -> None:
+        check_fit(combiner, array.size)
+        self.held = 0
+        self.repeatable = False
+        self._array, self._pilots = array, pilot_sequence(pilots)
+        self._block_length = whole_number("block_length", block_length, 1, MAX_BLOCK_LENGTH)
+        chunk = int(np.clip(_CHUNK_VALUES // array.size, *_CHUNK_SNAPSHOTS))
+        self._chunk = -(-chunk // self._block_length) * self._block_length
+        self._timeline = Timeline(combiner)
+        self._offset = 0  # of the first snapshot held
+        self._samples: deque[np.ndarray] = deque()
+        self._borrowed = 0  # how many of the last arrays are still the caller's
+        self._marks: deque[Mark] = deque()
+        self._known = deque([_Known(Estimate(0, 0, "too_short"), array)])
+        self._solver: tuple[_Known, Combiner, PathGains] | None = None
+
+    def learn(self, estimate: Estimate, frequency_hz: float | None, only_newest: bool) -> None:
+        """Take the next estimate."""
+        known = _Known(estimate, tuned(self._array, frequency_hz if estimate.paths else None))
+        if only_newest:
+            self._known.clear()
+        self._known.append(known)
+
+    def push(self, samples: np.ndarray, marks: list[Mark]) -> None:
+        """Borrow (snapshots, M) until ``keep``, and take the marks that lie on them."""
+        self._samples.append(samples)
+        self._marks += marks
+        self._borrowed += 1
+        self.held += len(samples)
+
+    def keep(self) -> None:
+        """Copy what is still borrowed."""
+        for index in range(-min(self._borrowed, len(self._samples)), 0):
+            self._samples[index] = self._samples[index].copy()
+        self._borrowed = 0
+
+    def answered(self) -> int:
+        """Return how many snapshots, after those pushed, already have their estimate."""
+        return max(self._known[-1].end - self._offset - self.held, 0)
+
+    def spans_a_window(self, count: int) -> bool:
+        """Return whether ``count`` more snapshots should be enough for the next estimate."""
+        last = self._known[-1]
+        return 0 < 2 * last.estimate.snapshots <= self._offset + self.held + count - last.end
+
+    def rounded(self, count: int) -> int:
+        """Return how many of ``count`` snapshots to push so that few need to be copied."""
+        over = self._timeline.position(self._offset + self.held + count) % self._chunk
+        return count - over if count > over else count
+
+    def solve(self, patient: bool) -> Solved | None:
+        """Return the next gains, or None if they need more samples or, if ``patient``, angles."""
+        while self._marks and self._marks[0].offset <= self._offset:
+            self._timeline.follow(self._marks.popleft())
+        while len(self._known) > 1 and self._known[0].end <= self._offset:
+            self._known.popleft()
+        position = self._timeline.position(self._offset)
+        count = self._chunk - position % self._chunk
+        for mark in self._marks:
+            if self._timeline.breaks(mark):
+                count = min(count, mark.offset - self._offset)
+                break
+        covered = self._known[0].end - self._offset
+        if covered > 0:
+            count = min(count, covered)
+        elif patient:
+            return None
+        # Plain snapshots are solved one by one, so any cut gives them the same bits.
+        plain = self._block_length == 1 and self._timeline.schedule.combiner.fixed
+        if count > self.held and (plain or not (self.repeatable and covered > 0)):
+            count = self.held - (position + self.held) % self._block_length
+        if not 0 < count <= self.held:
+            return None
+        offset, solver = self._offset, self._solver_now()
+        gains = solver.gains(without_pilots(self._pop(count), self._pilots, position), position)
+        return Solved(offset, gains, self._known[0].estimate, solver)
+
+    def _solver_now(self) -> PathGains:
+        known, combiner = self._known[0], self._timeline.schedule.combiner
+        if self._solver is None or self._solver[0] is not known or self._solver[1] is not combiner:
+            solver = PathGains(known.array, combiner, known.estimate, self._block_length)
+            self._solver = known, combiner, solver
+        return self._solver[2]
+
+    def _pop(self, count: int) -> np.ndarray:
+        self._offset += count
+        self.held -= count
+        parts = []
+        while count:
+            first = self._samples.popleft()
+            if len(first) > count:
+                self._samples.appendleft(first[count:])
+            parts.append(first[:count])
+            count -= len(parts[-1])
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)

@@ -1,0 +1,83 @@
+"""Least-squares gains and CSI, given the paths' directions."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridless.checks import whole_number
+from gridless.core import core
+from gridless.estimation.estimate import Estimate, path_steering
+from gridless.model.arguments import checked_array, checked_combiner
+from gridless.model.combiner import Combiner
+from gridless.model.measured_array import AnyArray
+from gridless.windows.measurements import (
+    MAX_BLOCK_LENGTH,
+    PLAIN,
+    Layout,
+    checked_samples,
+    measure,
+)
+from gridless.windows.sensing import Health, derotation, whitened
+
+
+class PathGains:
+    """Solves g = (Q W A)⁺ Q y for the paths of an estimate, Q being the combiner's whitener.
+
+    The combiner need not be the one that the estimate came through: it may be the matched
+    weights Aᴴ. Gains have their phase from the array's origin.
+    """
+
+    def __init__(
+        self,
+        array: AnyArray,
+        combiner: Combiner | None,
+        estimate: Estimate,
+        block_length: int = 1,
+    ) -> None:
+        self._combiner = checked_combiner(combiner, checked_array(array))
+        self._block_length = whole_number("block_length", block_length, 1, MAX_BLOCK_LENGTH)
+        self._count = len(estimate.paths)
+        self._steering = path_steering(array, estimate.paths + estimate.outside)
+        self._health = Health(estimate.dead_elements, estimate.dead_chains)
+        self._carrier_offset = estimate.carrier_offset_rad
+        self._filters: dict[Layout, np.ndarray] = {}
+
+    def gains(self, samples: ArrayLike, position: int = 0) -> np.ndarray:
+        """Return (snapshots, K) from (snapshots, M), with the pilots already removed.
+
+        ``position`` places the first snapshot in the combiner's schedule. Pass whole blocks:
+        one that is cut is solved from its part. Snapshots of a block that is all settling get 0.
+        """
+        values = checked_samples(samples, self._combiner)
+        if self._combiner.fixed and self._block_length == 1:
+            return _product(values, self._filter(PLAIN))
+        with np.errstate(invalid="ignore", over="ignore"):
+            gains = np.zeros((len(values), self._count), values.dtype)
+            for batch in measure(values, self._combiner, position, self._block_length):
+                turn = np.exp(1j * self._carrier_offset * np.arange(batch.snapshots.shape[1]))
+                solved = batch.values @ self._filter(batch.layout)
+                gains[batch.snapshots] = solved[:, None, :] * turn[:, None]
+        return gains
+
+    def csi(self, gains: np.ndarray) -> np.ndarray:
+        """Return the channel at the antennas, h = A g, as (snapshots, N)."""
+        return _product(gains, self._steering[:, : self._count].T)
+
+    def _filter(self, layout: Layout) -> np.ndarray:
+        """Return the (measurement size, K) matrix that takes a measurement to its gains."""
+        if layout not in self._filters:
+            view = whitened(self._combiner, layout, self._health)
+            inverse = core.gain_filter(view.matrix @ self._steering)[: self._count]
+            if self._carrier_offset:
+                inverse = inverse * derotation(view, self._carrier_offset)
+            self._filters[layout] = (inverse @ view.whitener).T
+        return self._filters[layout]
+
+
+def _product(values: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Return values @ matrix, in the values' precision."""
+    if values.dtype != np.complex64 or values.shape[1:] != matrix.shape[:1]:
+        with np.errstate(invalid="ignore", over="ignore"):
+            return values @ matrix.astype(values.dtype, copy=False)
+    product = np.empty((len(values), matrix.shape[1]), np.complex64)
+    core.Mixer(matrix.T[None], 1).apply(values, 0, product)
+    return product

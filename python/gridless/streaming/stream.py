@@ -1,0 +1,216 @@
+"""A radio's stream cut into windows that span no gap, retune, change of weights or silence."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridless.checks import finite_number, positive_number
+from gridless.model.channel import pilot_sequence
+from gridless.model.combiner import Combiner
+from gridless.streaming.chain_faults import clipped_counts
+from gridless.streaming.squelch import Squelch
+from gridless.streaming.timeline import Mark, RadioTime, Timeline
+from gridless.windows.averaging import Averaging
+from gridless.windows.window import Window
+from gridless.windows.windower import Windower
+
+_HARMFUL_CLIPPING = 0.01  # the share of a chain's samples
+
+
+class Cut(NamedTuple):
+    """A window and what its stream said of it.
+
+    ``status`` is ``"ok"``, ``"clipping"``, or for a window that holds no measurements
+    ``"squelched"`` or ``"schedule_lost"``.
+    """
+
+    window: Window
+    status: str = "ok"
+    position: int = 0  # in the schedule, of the snapshot after the window
+    time: RadioTime | None = None
+    frequency_hz: float | None = None
+    matched: bool = False
+    clipping_chains: tuple[int, ...] = ()
+    gaps: int = 0  # since the stream began, as is the next
+    lost_samples: int = 0
+
+
+class StreamCutter:
+    """Takes samples and marks in the stream's order. Its cuts leave no snapshot out."""
+
+    def __init__(
+        self,
+        combiner: Combiner,
+        averaging: Averaging,
+        *,
+        pilots: ArrayLike | None = None,
+        squelch_db: float | None = None,
+        full_scale: float | None = None,
+    ) -> None:
+        self.timeline = Timeline(combiner)
+        self.offset = 0  # of the next snapshot to be pushed
+        self._pilots = pilot_sequence(pilots)
+        self._full_scale = None if full_scale is None else positive_number("full_scale", full_scale)
+        self._squelch: Squelch | None = None
+        self._run: _Run | None = None
+        self.configure(averaging, squelch_db)
+
+    def configure(self, averaging: Averaging, squelch_db: float | None) -> list[Cut]:
+        """Change the settings, and return the cuts that this closes."""
+        cuts = self.flush()
+        self._averaging = averaging
+        self._squelch_db = None if squelch_db is None else finite_number("squelch_db", squelch_db)
+        return cuts
+
+    def follow(self, mark: Mark) -> list[Cut]:
+        """Take the mark on the next snapshot, and return the cuts that it closes."""
+        cuts = self.flush() if self.timeline.breaks(mark) else []
+        self.timeline.follow(mark)
+        return cuts
+
+    def push(self, samples: np.ndarray) -> list[Cut]:
+        """Take (snapshots, M) and return the cuts that they complete."""
+        in_frame = (self.timeline.frame_end or 0) - self.offset
+        if 0 < in_frame <= len(samples):  # a closed loop is waiting for this frame's answer
+            return self._sort(samples[:in_frame]) + self.flush() + self._sort(samples[in_frame:])
+        return self._sort(samples)
+
+    def skip(self, count: int) -> list[Cut]:
+        """Pass over snapshots that there is no time for."""
+        cuts = self.flush()
+        self.offset += count
+        return cuts
+
+    def flush(self) -> list[Cut]:
+        """Return whatever is unfinished as shorter windows."""
+        cuts = self._take(self._squelch.flush()) if self._squelch else []
+        cuts += self._run.flush() if self._run else []
+        self._squelch = self._run = None
+        return cuts
+
+    def _sort(self, samples: np.ndarray) -> list[Cut]:
+        if not len(samples):
+            return []
+        if self._squelch is None and self._run is None:
+            self._sorted = self.offset
+            if self._squelch_db is not None:
+                position = self.timeline.position(self.offset)
+                self._squelch = Squelch(self._squelch_db, self._averaging.block_length, position)
+        self.offset += len(samples)
+        return self._take(self._squelch.push(samples) if self._squelch else [(True, samples)])
+
+    def _take(self, runs: list[tuple[bool, np.ndarray]]) -> list[Cut]:
+        timeline, cuts = self.timeline, []
+        timed = self._averaging.block_length > 1 or not timeline.schedule.combiner.fixed
+        for burst, samples in runs:
+            status = "schedule_lost" if timed and not timeline.aligned else "ok"
+            status = status if burst else "squelched"
+            if self._run is None or self._run.status != status:
+                cuts += self._run.flush() if self._run else []
+                self._run = _Run(
+                    timeline, self._averaging, self._sorted, status, self._pilots, self._full_scale
+                )
+            cuts += self._run.push(samples)
+            self._sorted += len(samples)
+        return cuts
+
+
+class _Run:
+    """An unbroken stretch of the stream, all of one status."""
+
+    def __init__(
+        self,
+        timeline: Timeline,
+        averaging: Averaging,
+        offset: int,
+        status: str,
+        pilots: np.ndarray,
+        full_scale: float | None,
+    ) -> None:
+        self.status = status
+        self._timeline, self._averaging = timeline, averaging
+        self._pilots, self._full_scale = pilots, full_scale
+        position = timeline.position(offset)
+        self._windower = Windower(
+            timeline.schedule.combiner,
+            averaging.hop,
+            averaging.block_length,
+            offset=offset,
+            position=position,
+        )
+        self._average = averaging.begin()
+        self._offset = self._hop_start = offset
+        # The first hop is shortened so that the others start with a block.
+        self._hop_end = offset + averaging.hop - position % averaging.block_length
+        self._hops = 0
+        self._filling: Window | None = None  # the average so far, while it is not yet full
+        self._clipped: deque[tuple[int, np.ndarray]] = deque()
+
+    def push(self, samples: np.ndarray) -> list[Cut]:
+        cuts = []
+        while len(samples):
+            room = self._hop_end - self._offset
+            piece, samples = samples[:room], samples[room:]
+            hops = self._absorb(piece) if self.status == "ok" else []
+            self._offset += len(piece)
+            if self._offset == self._hop_end:
+                cuts += self._close_hop(hops)
+        return cuts
+
+    def flush(self) -> list[Cut]:
+        cuts = self._close_hop([]) if self._offset > self._hop_start else []
+        return cuts + ([self._cut(self._filling)] if self._filling else [])
+
+    def _absorb(self, samples: np.ndarray) -> list[Window]:
+        if self._full_scale is not None:
+            counts = clipped_counts(samples, self._full_scale, self._timeline.correction)
+            if counts is not None:
+                if self._clipped and self._clipped[-1][0] == self._hop_end:
+                    counts = counts + self._clipped.pop()[1]
+                self._clipped.append((self._hop_end, counts))
+        position = self._timeline.position(self._offset)
+        return self._windower.push(without_pilots(samples, self._pilots, position))
+
+    def _close_hop(self, hops: list[Window]) -> list[Cut]:
+        start, self._hop_start = self._hop_start, self._offset
+        self._hop_end = self._offset + self._averaging.hop
+        if self.status != "ok":
+            combiner = self._timeline.schedule.combiner
+            return [self._cut(Window(combiner, start, self._offset - start, ()))]
+        (hop,) = hops or self._windower.flush()
+        window = self._average.add(hop)
+        self._hops += 1
+        self._filling = window if self._hops < self._averaging.hops else None
+        return [] if self._filling else [self._cut(window)]
+
+    def _cut(self, window: Window) -> Cut:
+        while self._clipped and self._clipped[0][0] <= window.offset:
+            self._clipped.popleft()
+        status, clipping, timeline = self.status, (), self._timeline
+        if self._clipped:
+            counts = sum(counts for _, counts in self._clipped)
+            clipping = tuple(np.flatnonzero(counts).tolist())
+            if np.max(counts) >= _HARMFUL_CLIPPING * window.snapshots:
+                status = "clipping"
+        return Cut(
+            window,
+            status,
+            timeline.position(window.offset + window.snapshots),
+            timeline.time(window.offset),
+            timeline.frequency_hz,
+            timeline.schedule.matched,
+            clipping,
+            timeline.gaps,
+            timeline.lost_samples,
+        )
+
+
+def without_pilots(samples: np.ndarray, pilots: np.ndarray, position: int) -> np.ndarray:
+    """Return samples from ``position`` with the repeating unit-modulus pilots taken out."""
+    if len(pilots) == 1 and pilots[0] == 1:
+        return samples
+    symbols = pilots[(position % len(pilots) + np.arange(len(samples))) % len(pilots)]
+    with np.errstate(invalid="ignore"):
+        return samples * symbols.conj().astype(samples.dtype)[:, None]

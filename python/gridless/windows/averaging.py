@@ -1,0 +1,113 @@
+"""Block, sliding and exponential averages of a stream's hops."""
+
+from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import accumulate
+
+import numpy as np
+
+from gridless.checks import InputError, one_of, whole_number
+from gridless.windows.measurements import MAX_BLOCK_LENGTH, Layout
+from gridless.windows.window import Group, Window, join
+
+AVERAGINGS = ("block", "sliding", "exponential")
+_DEFAULT_HOPS = 4
+
+
+@dataclass(frozen=True)
+class Averaging:
+    """Windows worth ``snapshots`` independent snapshots, one every ``hop``."""
+
+    kind: str
+    snapshots: int
+    hop: int
+    block_length: int
+
+    @classmethod
+    def checked(cls, kind: str, snapshots: int, hop: int | None, block_length: int) -> "Averaging":
+        """Return the settings, or raise. The default hop is a quarter window, or just over."""
+        one_of("averaging", kind, AVERAGINGS)
+        snapshots = whole_number("snapshots", snapshots)
+        block_length = whole_number("block_length", block_length, 1, MAX_BLOCK_LENGTH)
+        blocks, rest = divmod(snapshots, block_length)
+        if rest:
+            raise InputError(
+                f"snapshots ({snapshots}) must be a multiple of block_length ({block_length})"
+            )
+        if hop is None:
+            most = 1 if kind == "block" else _DEFAULT_HOPS
+            hop = snapshots // max(hops for hops in range(1, most + 1) if blocks % hops == 0)
+        hop = whole_number("hop", hop, 1, snapshots)
+        if kind == "block" and hop != snapshots:
+            raise InputError("a hop below snapshots needs sliding or exponential averaging")
+        if hop % block_length or (kind == "sliding" and snapshots % hop):
+            raise InputError(
+                f"hop ({hop}) must be a multiple of block_length ({block_length}) "
+                f"and, for a sliding window, divide snapshots ({snapshots})"
+            )
+        return cls(kind, snapshots, hop, block_length)
+
+    @property
+    def hops(self) -> int:
+        """The number of hops after which the average is full."""
+        return -(-self.snapshots // self.hop)
+
+    def begin(self) -> "Sliding | Exponential":
+        """Return an empty average."""
+        if self.kind == "exponential" and self.hop < self.snapshots:
+            return Exponential(self.snapshots, self.hop)
+        return Sliding(self.hops)
+
+
+class Sliding:
+    """The last ``hops`` hops, in a few joins a hop and with no subtraction to lose digits in."""
+
+    def __init__(self, hops: int) -> None:
+        self._hops = hops
+        self._older: list[Window] = []  # each joined with the later ones here; the oldest is last
+        self._newer: list[Window] = []
+        self._newer_joined: Window | None = None
+
+    def add(self, hop: Window) -> Window:
+        """Take the next hop and return the average."""
+        if len(self._older) + len(self._newer) == self._hops:
+            if not self._older:
+                self._older = list(accumulate(reversed(self._newer), lambda b, a: join(a, b)))
+                self._newer, self._newer_joined = [], None
+            self._older.pop()
+        self._newer.append(hop)
+        self._newer_joined = hop if self._newer_joined is None else join(self._newer_joined, hop)
+        return reduce(join, [*self._older[-1:], self._newer_joined])
+
+
+class Exponential:
+    """Hops weighted by λ^age, λ = (T − hop)/(T + hop), which is worth T independent snapshots."""
+
+    def __init__(self, snapshots: int, hop: int) -> None:
+        self._snapshots = snapshots
+        self._decay = (snapshots - hop) / (snapshots + hop)
+        self._seen = 0
+        # For each layout: Σw, Σw² and Σ w y yᴴ over its measurements.
+        self._sums: dict[Layout, tuple[float, float, np.ndarray]] = {}
+
+    def add(self, hop: Window) -> Window:
+        """Take the next hop and return the average. One with NaN is returned alone, unabsorbed."""
+        if not all(np.isfinite(group.values).all() for group in hop.groups):
+            return hop
+        decay = self._decay
+        self._sums = {
+            layout: (decay * weight, decay**2 * squares, decay * total)
+            for layout, (weight, squares, total) in self._sums.items()
+            if decay * weight > 0.1  # a matrix that comes round seldom must not keep old data alive
+        }
+        for group in hop.groups:
+            weight, squares, total = self._sums.get(group.layout, (0.0, 0.0, 0.0))
+            total = total + group.count * group.covariance
+            self._sums[group.layout] = weight + group.count, squares + group.count, total
+        groups = tuple(
+            Group(layout, weight**2 / squares, total / weight, True)
+            for layout, (weight, squares, total) in sorted(self._sums.items())
+        )
+        self._seen = min(self._seen + hop.snapshots, self._snapshots)
+        offset = max(hop.offset + hop.snapshots - self._seen, 0)
+        return replace(hop, offset=offset, snapshots=self._seen, groups=groups)

@@ -1,0 +1,162 @@
+"""A window: the sufficient statistics of a stretch of snapshots."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridless.checks import InputError, hermitian_matrix, whole_number
+from gridless.core import core
+from gridless.model.arguments import checked_combiner
+from gridless.model.combiner import Combiner
+from gridless.windows.measurements import (
+    MAX_BLOCK_LENGTH,
+    PLAIN,
+    Layout,
+    checked_samples,
+    measure,
+)
+
+# Below this many measurements, products are taken in double precision whatever the input.
+SINGLE_PRECISION_FROM = 1024
+_SMALL_PRODUCT = 2**15  # multiplications, which take less time than a call to BLAS
+
+
+@dataclass(frozen=True)
+class Group:
+    """The measurements of one layout: themselves while few, else their covariance."""
+
+    layout: Layout
+    count: float  # independent measurements; fractional under exponential averaging
+    values: np.ndarray  # (count, size), or with is_covariance the (size, size) mean of y yᴴ
+    is_covariance: bool
+
+    @classmethod
+    def of(cls, layout: Layout, measurements: np.ndarray) -> Group:
+        """Return the smaller of the two forms for (count, size) measurements."""
+        count, size = measurements.shape
+        if count <= size:
+            return cls(layout, count, measurements.astype(complex), False)
+        return cls(layout, count, _covariance(measurements), True)
+
+    @property
+    def covariance(self) -> np.ndarray:
+        """The mean of y yᴴ."""
+        return self.values if self.is_covariance else _covariance(self.values)
+
+    def joined(self, other: Group) -> Group:
+        """Return the group of both groups' measurements."""
+        if not (self.is_covariance or other.is_covariance):
+            return Group.of(self.layout, np.concatenate([self.values, other.values]))
+        count = self.count + other.count
+        with np.errstate(invalid="ignore"):
+            mean = self.count / count * self.covariance + other.count / count * other.covariance
+        return Group(self.layout, count, mean, True)
+
+
+@dataclass(frozen=True)
+class Window:
+    """What the estimator needs of ``snapshots`` snapshots, from ``offset`` in their stream.
+
+    Its size depends on the combiner and not on the number of snapshots.
+    """
+
+    combiner: Combiner
+    offset: int
+    snapshots: int
+    groups: tuple[Group, ...]
+
+    @classmethod
+    def from_samples(
+        cls,
+        samples: ArrayLike,
+        combiner: Combiner | None = None,
+        *,
+        offset: int = 0,
+        position: int | None = None,
+        block_length: int = 1,
+    ) -> Window:
+        """Return the window of complex ``samples``, (snapshots, M), taken through ``combiner``.
+
+        ``position`` places the first snapshot in the combiner's schedule; it defaults to
+        ``offset``. Gains are constant over each run of ``block_length`` positions.
+        """
+        values = checked_samples(samples, combiner)
+        whole_number("the number of snapshots", len(values))
+        combiner = combiner or Combiner.identity(values.shape[1])
+        offset = whole_number("offset", offset, 0)
+        position = offset if position is None else whole_number("position", position, 0)
+        block_length = whole_number("block_length", block_length, 1, MAX_BLOCK_LENGTH)
+        if combiner.fixed and block_length == 1:
+            return cls(combiner, offset, len(values), (Group.of(PLAIN, values),))
+        with np.errstate(invalid="ignore"):
+            batches = list(measure(values, combiner, position, block_length))
+        groups = _by_layout([Group.of(batch.layout, batch.values) for batch in batches])
+        return cls(combiner, offset, len(values), groups)
+
+    @classmethod
+    def from_covariance(
+        cls, covariance: ArrayLike, snapshots: int, combiner: Combiner | None = None
+    ) -> Window:
+        """Return the window of an (M, M) mean of y yᴴ over ``snapshots``, for a fixed combiner."""
+        matrix = hermitian_matrix("the covariance", covariance)
+        combiner = (
+            Combiner.identity(len(matrix)) if combiner is None else checked_combiner(combiner)
+        )
+        if not combiner.fixed:
+            raise InputError("one covariance cannot describe a changing combiner; give snapshots")
+        if len(matrix) != combiner.chains:
+            raise InputError(
+                f"the covariance has {len(matrix)} channels but the combiner {combiner.chains}"
+            )
+        powers = np.linalg.eigvalsh(matrix)
+        if powers[0] < -1e-4 * abs(powers[-1]):
+            raise InputError(
+                "the covariance has a negative eigenvalue, so it is no mean of y yᴴ; "
+                "give it with its diagonal and with no noise subtracted"
+            )
+        snapshots = whole_number("snapshots", snapshots)
+        return cls(combiner, 0, snapshots, (Group(PLAIN, snapshots, matrix, True),))
+
+
+def join(earlier: Window, later: Window) -> Window:
+    """Return the window of two consecutive windows through the same combiner."""
+    groups = _by_layout([*earlier.groups, *later.groups])
+    return Window(earlier.combiner, earlier.offset, earlier.snapshots + later.snapshots, groups)
+
+
+def chain_energies(window: Window) -> np.ndarray:
+    """Return each chain's sum of |y|² over the window's measurements."""
+    chains, groups = window.combiner.chains, window.groups
+    if len(groups) == 1 and groups[0].is_covariance and len(groups[0].values) == chains:
+        return groups[0].count * groups[0].values.diagonal().real
+    with np.errstate(invalid="ignore", over="ignore"):
+        energies = [
+            g.count * g.values.diagonal().real if g.is_covariance else (abs(g.values) ** 2).sum(0)
+            for g in groups
+        ]
+        return np.concatenate([np.zeros(chains), *energies]).reshape(-1, chains).sum(axis=0)
+
+
+def _by_layout(groups: list[Group]) -> tuple[Group, ...]:
+    merged: dict[Layout, Group] = {}
+    for group in groups:
+        known = merged.get(group.layout)
+        merged[group.layout] = group if known is None else known.joined(group)
+    return tuple(merged[layout] for layout in sorted(merged))
+
+
+def _covariance(measurements: np.ndarray) -> np.ndarray:
+    """Return the mean of y yᴴ."""
+    count, size = measurements.shape
+    if measurements.dtype == np.complex64 and count >= SINGLE_PRECISION_FROM:
+        total = core.CovarianceSum(size)
+        total.add(measurements)
+        return total.take()
+    if count * size**2 <= _SMALL_PRODUCT:
+        return core.outer(measurements.T, 1 / count)
+    values = measurements.astype(complex, copy=False)
+    with np.errstate(invalid="ignore", over="ignore"):
+        return values.T @ values.conj() / count
