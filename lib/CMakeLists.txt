@@ -5,11 +5,17 @@ include(CheckCXXCompilerFlag)
 check_cxx_compiler_flag(-fcx-limited-range GRIDLESS_HAS_LIMITED_RANGE)
 
 set(core_sources
+    bindings/bind_model.cpp
     bindings/bind_numerics.cpp
     bindings/bind_search.cpp
     bindings/bind_solvers.cpp
     bindings/bind_streams.cpp
     bindings/bindings.cpp
+    model/aperture.cpp
+    model/dictionary.cpp
+    model/measurement_model.cpp
+    model/noise.cpp
+    model/path_model.cpp
     numerics/beams.cpp
     numerics/directions.cpp
     numerics/hermitian.cpp
@@ -18,19 +24,24 @@ set(core_sources
     numerics/positive_solver.cpp
     numerics/significance.cpp
     numerics/trig_polynomial.cpp
+    search/ambiguity.cpp
+    search/another_path.cpp
     search/convex_start.cpp
+    search/error_model.cpp
+    search/estimate.cpp
+    search/faults.cpp
     search/fit_table.cpp
+    search/goodness_of_fit.cpp
     search/likelihood.cpp
-    search/model_error.cpp
-    search/observation.cpp
+    search/noise_fit.cpp
     search/path_finder.cpp
     search/report.cpp
     search/restarts.cpp
+    search/richer_models.cpp
     search/search.cpp
-    search/twins.cpp
+    search/whitened_window.cpp
     solvers/atom_solver.cpp
     solvers/decoupled_anm.cpp
-    solvers/dictionary.cpp
     solvers/dynamic_anm.cpp
     solvers/lrscr.cpp
     solvers/ridge_fit.cpp

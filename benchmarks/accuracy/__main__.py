@@ -2,11 +2,11 @@
 
 import argparse
 
-from benchmarks.accuracy import angles, counts, elevation, measured, resolution
+from benchmarks.accuracy import angles, counts, elevation, measured, receivers, resolution
 
 TABLES = {
     m.__name__.rpartition(".")[2]: m.table
-    for m in (angles, counts, resolution, elevation, measured)
+    for m in (angles, counts, resolution, elevation, receivers, measured)
 }
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from benchmarks.speed.timing import median_seconds, reference_scene
 from gridless import Channel, Combiner, Estimator, PathGains, Window
 from gridless.experiments.scenes import Scene
 from gridless.model import reference
-from gridless.model.whitening import whitener
+from gridless.model.noise import whitener
 
 _WINDOWS = 20
 

@@ -43,14 +43,20 @@ void bind_kernels(py::module_& module) {
 
 void bind_numerics(py::module_& module) {
   bind_kernels(module);
-  module.def("outer",
-             [](const Matrix& factor, double scale) { return Matrix(scale * outer(factor)); });
+  // The means of y yᴴ and of Σ |y_m|⁴ over the columns.
+  module.def("moments", [](const Matrix& columns) {
+    const double scale = 1.0 / columns.cols();
+    return std::pair(Matrix(scale * outer(columns)), scale * columns.cwiseAbs2().squaredNorm());
+  });
   module.def("gain_filter", &gain_filter);
   module.def("unpredictable_shares", [](const Matrix& covariance) {
     if (covariance.rows() != covariance.cols()) throw py::value_error("a covariance is square");
     return unpredictable_shares(covariance);
   });
   module.def("least_share", &least_share);
+  module.def("chance_of_fit", &chance_of_fit);
+  module.def("beta_tail", &beta_tail);
+  module.def("gamma_tail", &gamma_tail);
   module.def("gamma_quantile", &gamma_quantile);
 }
 

@@ -1,138 +1,159 @@
 // Python's view of the search for a window's paths.
 #include "bindings/bindings.h"
-#include "search/path_finder.h"
-#include "search/report.h"
+#include "search/ambiguity.h"
+#include "search/another_path.h"
+#include "search/error_model.h"
+#include "search/estimate.h"
 
 namespace gridless {
 namespace {
 
-template <class Value>
-Value deep_copy(const Value& self, const py::dict& /*memo*/) {
-  return self;
-}
+using SharedModel = std::shared_ptr<MeasurementModel>;
+using Window = std::shared_ptr<WhitenedWindow>;
+using Groups = std::vector<std::tuple<double, bool, Matrix, Matrix, double>>;
 
-Instrument new_instrument(std::shared_ptr<Dictionary> dictionary,
-                          std::shared_ptr<Dictionary> convex_dictionary, ConvexSolver solver,
-                          const Matrix& elements, std::vector<Matrix> whiteners,
-                          double response_energy, double extent, std::optional<Mirror> mirror,
-                          std::optional<Sector> domain) {
-  bool agree = static_cast<Index>(whiteners.size()) == dictionary->groups() &&
-               elements.rows() == dictionary->rows();
-  for (Index g = 0; agree && g < dictionary->groups(); ++g) {
-    agree = whiteners[g].cols() == dictionary->size(g);
+std::vector<Measurements> measurements(Groups groups) {
+  std::vector<Measurements> all;
+  for (auto& [count, is_covariance, values, excerpt, fourth_power] : groups) {
+    if (is_covariance && values.rows() != values.cols()) throw py::value_error("not a covariance");
+    all.push_back({count, is_covariance, std::move(values), std::move(excerpt), fourth_power});
   }
-  if (!agree) throw py::value_error("the instrument's parts disagree in size");
-  return {dictionary,
-          convex_dictionary,
-          solver,
-          Beams(elements),
-          std::move(whiteners),
-          response_energy,
-          extent,
-          mirror,
-          domain};
+  return all;
 }
 
-void bind_directions(py::module_& module) {
-  py::class_<Sector>(module, "Sector", py::module_local())
-      .def(py::init<double, double>())
-      .def("contains", py::vectorize(&Sector::contains));
-  py::class_<Mirror>(module, "Mirror", py::module_local())
-      .def(py::init<Eigen::Vector3d, bool>())
-      .def("__deepcopy__", &deep_copy<Mirror>)
-      .def("preferred",
-           [](const Mirror& self, const Directions& directions) {
-             std::vector<Index> rows;
-             for (Index k = 0; k < directions.rows(); ++k) {
-               if (self.prefers(directions.row(k))) rows.push_back(k);
-             }
-             return rows_of(directions, rows);
-           })
-      .def("images", [](const Mirror& self, Directions directions) {
-        for (Index k = 0; k < directions.rows(); ++k) {
-          directions.row(k) = self.image(directions.row(k));
-        }
-        return directions;
-      });
+Window unlocked(const SharedWindow& window) {
+  return std::const_pointer_cast<WhitenedWindow>(window);
 }
 
-void bind_likelihood(py::module_& module) {
+std::vector<Index> places(const Eigen::Array<bool, -1, 1>& flags) {
+  std::vector<Index> found;
+  for (Index i = 0; i < flags.size(); ++i) {
+    if (flags(i)) found.push_back(i);
+  }
+  return found;
+}
+
+// The carrier offset in radians a snapshot.
+double offset_of(const Finding& finding) {
+  return finding.fit->offset ? finding.fit->offset / finding.window->model->offset_unit() : 0;
+}
+
+// Each path's power, then for each axis its angle and that angle's deviation, in degrees.
+std::vector<std::vector<double>> rows_in_degrees(const Report& report) {
+  std::vector<std::vector<double>> rows;
+  for (Index k = 0; k < report.powers.size(); ++k) {
+    rows.push_back({report.powers(k)});
+    for (Index axis = 0; axis < report.directions.cols(); ++axis) {
+      rows.back().push_back(report.directions(k, axis) * 180 / kPi);
+      rows.back().push_back(report.deviations(k, axis) * 180 / kPi);
+    }
+  }
+  return rows;
+}
+
+void bind_window(py::module_& module) {
   py::class_<Fit, SharedFit>(module, "Fit", py::module_local())
-      .def("__len__", &Fit::size)
       .def_property_readonly("noise", &Fit::noise)
       .def_readonly("directions", &Fit::directions)
+      .def_readonly("offset", &Fit::offset)
       .def_readonly("residual_energy", &Fit::residual_energy)
-      .def_readonly("freedom", &Fit::freedom)
       .def_readonly("hessian", &Fit::hessian)
-      .def_readonly("gain_scatter", &Fit::gain_scatter)
-      .def_readonly("responses", &Fit::responses)
-      .def_readonly("residual", &Fit::residual)
-      .def_readonly("gains", &Fit::gains)
-      .def_readonly("inverses", &Fit::inverses);
-  // For the tests, which hold it against plain least squares.
-  py::class_<Likelihood>(module, "Likelihood", py::module_local())
-      .def(py::init<std::shared_ptr<Dictionary>, Matrix, RealVector, double>())
-      .def("fit", &Likelihood::fit)
-      .def("falls", [](const Likelihood& self, const Fit& fit) { return self.scan(fit).falls; });
+      .def_readonly("responses", &Fit::responses);
+  py::class_<WhitenedWindow, Window>(module, "WhitenedWindow", py::module_local())
+      .def_readonly("power", &WhitenedWindow::power)
+      .def_readonly("looks", &WhitenedWindow::looks)
+      .def_readonly("energy", &WhitenedWindow::energy)
+      .def_property_readonly("data", &WhitenedWindow::data)
+      .def_property_readonly(
+          "response_energy",
+          [](const WhitenedWindow& self) { return self.paths().response_energy(); })
+      .def("with_offset",
+           [](const WhitenedWindow& self) { return unlocked(self.under(self.model->kWithOffset)); })
+      .def("derotated",
+           [](const WhitenedWindow& self, double radians_a_snapshot) {
+             const double unit = radians_a_snapshot ? self.model->offset_unit() : 0;
+             return unlocked(self.under(self.model->kPlain, radians_a_snapshot * unit));
+           })
+      .def("fit",
+           [](const WhitenedWindow& self, const Directions& directions, double residual,
+              double tolerance) {
+             if (directions.cols() != self.paths().path_axes()) throw py::value_error("wrong axes");
+             return self.fit({directions, 0, residual, tolerance});
+           })
+      .def("falls",
+           [](const WhitenedWindow& self, const Fit& fit) { return self.scan(fit).falls; });
+  module.def("whiten", [](const SharedModel& model, Groups groups,
+                          const std::vector<Index>& dead_elements,
+                          const std::vector<Index>& dead_chains) {
+    Health health = model->health;
+    for (Index n = 0; n < health.element_gains.size(); ++n) {
+      health.element_gains(n) = !std::count(dead_elements.begin(), dead_elements.end(), n);
+    }
+    for (Index m = 0; m < health.chain_gains.size(); ++m) {
+      health.chain_gains(m) = !std::count(dead_chains.begin(), dead_chains.end(), m);
+    }
+    return unlocked(WhitenedWindow::of(health == model->health ? model : model->in_state(health),
+                                       measurements(std::move(groups)), 1));
+  });
 }
 
-void bind_observation(py::module_& module) {
-  py::class_<Instrument, std::shared_ptr<Instrument>>(module, "Instrument", py::module_local())
-      .def(py::init(&new_instrument))
-      .def("observe", [](std::shared_ptr<Instrument> self, const std::vector<Group>& groups) {
-        return Observation::of(self, groups);
-      });
-  py::class_<Observation>(module, "Observation", py::module_local())
-      .def_readonly("power", &Observation::power)
-      .def_readonly("count", &Observation::count)
-      .def_readonly("counts", &Observation::counts)
-      .def_readonly("energy", &Observation::energy)
-      .def_readonly("most_paths", &Observation::most_paths)
-      .def_property_readonly("data", &Observation::data)
-      .def("turned", &Observation::turned)
-      .def("fit", &Observation::fit, WithoutGil())
-      .def("falls", [](const Observation& self, const Fit& fit) { return self.scan(fit).falls; })
-      .def("element_range", [](const Observation& self, const Fit& fit) {
-        return self.likelihood().element_range(fit, self.instrument().elements);
-      });
+// For the tests, which try each verdict alone.
+void bind_three_tests(py::module_& module) {
+  py::enum_<Cause>(module, "Cause", py::module_local())
+      .value("none", Cause::kNone)
+      .value("array_error", Cause::kArrayError)
+      .value("unexplained", Cause::kUnexplained)
+      .value("more_paths", Cause::kMorePaths)
+      .value("elevation", Cause::kElevation)
+      .value("wild_samples", Cause::kWildSamples);
+  module.def("has_more_paths", &has_more_paths);
+  module.def("fault_of", &fault_of);
+  module.def("resolve_aliases", &resolve_aliases);
 }
 
 }  // namespace
 
 void bind_search(py::module_& module) {
-  bind_directions(module);
-  bind_likelihood(module);
-  bind_observation(module);
+  bind_window(module);
   py::enum_<Method>(module, "Method", py::module_local())
       .value("auto", Method::kAuto)
       .value("lrscr", Method::kLrscr)
       .value("dynamic_anm", Method::kDynamicAnm);
-  py::class_<PathFinder>(module, "PathFinder", py::module_local())
-      .def(py::init<std::optional<Index>, Method, std::optional<Sector>, double>())
-      .def("__deepcopy__", &deep_copy<PathFinder>)
-      .def(
-          "find",
-          [](const PathFinder& self, const Observation& observation, const Directions& warm) {
-            const Finding found = self.find(observation, warm);
-            return std::tuple(found.fit, found.score, found.ripple, found.poor, found.ambiguous);
-          },
-          WithoutGil())
-      .def("report",
-           [](const PathFinder& self, const Observation& observation, const SharedFit& fit,
-              double ripple, bool poor, const std::vector<double>& added_variances,
-              const std::optional<RealVector>& powers) {
-             Report told =
-                 report(self, observation, {fit, 0, ripple, poor, false}, added_variances, powers);
-             return std::tuple(std::move(told.paths), told.reported, std::move(told.directions),
-                               told.weak, std::move(told.gain_covariance), told.coupled);
-           })
-      .def(
-          "convex_atoms",
-          [](const PathFinder& self, const Observation& observation, double noise) {
-            const Atoms atoms = convex_atoms(observation, noise, self.method, std::nullopt);
-            return std::pair(atoms.directions, atoms.weights);
-          },
-          WithoutGil());
+  py::class_<Options>(module, "Options", py::module_local())
+      .def(py::init<std::optional<Index>, double, double, Method, bool, ConvexSolver>())
+      .def("__deepcopy__", [](const Options& self, const py::dict& /*memo*/) { return self; });
+  bind_three_tests(module);
+  py::class_<Report>(module, "Report", py::module_local())
+      .def_readonly("reported", &Report::reported)
+      .def_readonly("directions", &Report::directions)
+      .def_readonly("gains", &Report::gains)
+      .def_readonly("coupled", &Report::coupled)
+      .def_property_readonly("gain_covariance",
+                             [](const Report& self) { return self.gain_covariance; })
+      .def_property_readonly("rows", &rows_in_degrees);
+  module.def("report", [](const WhitenedWindow& window, const Fit& fit, const Options& options) {
+    return report(window, fit, options, true);
+  });
+  py::class_<Outcome>(module, "Outcome", py::module_local())
+      .def_readonly("health", &Outcome::health)
+      .def_readonly("report", &Outcome::report)
+      .def_property_readonly("window",
+                             [](const Outcome& self) { return unlocked(self.finding.window); })
+      // Status, cause, noise power, carrier offset, and the dead elements, dead and weak chains.
+      .def_property_readonly("summary", [](const Outcome& self) {
+        const Finding& found = self.finding;
+        const auto chains = self.health.chain_gains.array();
+        return std::tuple(
+            self.status, found.cause, found.fit ? found.fit->noise() * found.window->power : 0,
+            found.fit ? offset_of(found) : 0, places(self.health.element_gains.array() == 0),
+            places(chains == 0), places(chains > 0 && chains < 1));
+      });
+  module.def(
+      "estimate",
+      [](const SharedModel& model, Groups groups, const Options& options, const Directions& warm) {
+        return estimate(model, measurements(std::move(groups)), options, warm);
+      },
+      WithoutGil());
 }
 
 }  // namespace gridless

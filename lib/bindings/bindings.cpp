@@ -16,6 +16,7 @@ bool supports_avx2() {
 PYBIND11_MODULE(GRIDLESS_MODULE, module) {
   module.def("supports_avx2", &supports_avx2);
   gridless::bind_numerics(module);
+  gridless::bind_model(module);
   gridless::bind_solvers(module);
   gridless::bind_search(module);
   gridless::bind_streams(module);

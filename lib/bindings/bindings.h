@@ -15,6 +15,7 @@ namespace py = pybind11;
 using WithoutGil = py::call_guard<py::gil_scoped_release>;
 
 void bind_numerics(py::module_& module);
+void bind_model(py::module_& module);
 void bind_solvers(py::module_& module);
 void bind_search(py::module_& module);
 void bind_streams(py::module_& module);

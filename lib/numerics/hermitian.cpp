@@ -85,10 +85,16 @@ Matrix gain_filter(const Matrix& responses) {
   return filter;
 }
 
+Matrix product(const MatrixView& left, const MatrixView& right) {
+  Matrix result = Matrix::Zero(left.rows(), right.cols());
+  subtract_outer(left, Matrix(-right.adjoint()), result);
+  return result;
+}
+
 Matrix outer(const Matrix& factor) {
-  Matrix product;
-  gram(Matrix(factor.adjoint()), product);
-  return product;
+  Matrix result;
+  gram(Matrix(factor.adjoint()), result);
+  return result;
 }
 
 }  // namespace gridless

@@ -22,6 +22,9 @@ RealVector unpredictable_shares(Matrix covariance);
 // (Bᴴ B)⁻¹ Bᴴ for the responses B: the matrix that takes whitened values to their gains.
 Matrix gain_filter(const Matrix& responses);
 
+// left × right.
+Matrix product(const MatrixView& left, const MatrixView& right);
+
 // factor factorᴴ.
 Matrix outer(const Matrix& factor);
 

@@ -18,9 +18,11 @@ double false_alarm_rate(double share, double taken, double left, double extent, 
   using Eigen::numext::lgamma;
   const double log_density = lgamma(taken + left) - lgamma(taken) - lgamma(left) +
                              (taken - 1) * std::log(share) + (left - 1) * std::log1p(-share);
-  const double peaks =
-      axes == 1 ? std::sqrt(share * (1 - share) / kPi) * std::exp(lgamma(left) - lgamma(left + 0.5))
-                : std::max(left * share - (taken - 0.5) * (1 - share), 0.0) / (kPi * left);
+  const double along_line =
+      std::sqrt(share * (1 - share) / kPi) * std::exp(lgamma(left) - lgamma(left + 0.5));
+  const double over_area = std::max(left * share - (taken - 0.5) * (1 - share), 0.0) / (kPi * left);
+  // To leading order, every further axis multiplies the density of peaks as the second does.
+  const double peaks = along_line * std::pow(over_area / along_line, axes - 1);
   return Eigen::numext::betainc(left, taken, 1 - share) + extent * peaks * std::exp(log_density);
 }
 
@@ -44,6 +46,41 @@ double least_share(double false_alarm, double taken, double left, double extent,
     });
   }
   return entry->second;
+}
+
+double two_digits(double value) {
+  if (!(value > 0)) return 0;
+  const double unit = std::pow(10, std::floor(std::log10(value)) - 1);
+  return unit * std::round(value / unit);
+}
+
+double chance_of_fit(double left, double dimensions, Index paths, Index sources, double extent,
+                     Index axes) {
+  using Eigen::numext::lgamma;
+  const double k = static_cast<double>(paths), r = static_cast<double>(sources), half = axes / 2.0;
+  const double fitted = k * (r + half), spare = r * dimensions - fitted;
+  // Past the mode of the share's Beta(spare, fitted) density the tube overlaps itself.
+  if (!(spare > 0 && left < spare / (spare + fitted))) return 1;
+  const double volume =
+      k * (std::log(extent) + lgamma(r + half) - lgamma(r) - half * std::log(kPi)) - lgamma(k + 1);
+  const double tube = lgamma(spare + fitted) - lgamma(spare + 1) - lgamma(fitted) +
+                      spare * std::log(std::max(left, 1e-300)) + (fitted - 1) * std::log1p(-left);
+  const double unsearched = Eigen::numext::betainc(spare, fitted, std::max(left, 0.0));
+  return std::min(std::exp(volume + tube) + unsearched, 1.0);
+}
+
+double beta_tail(double share, double taken, double all) {
+  if (!(all - taken >= 1 && share > 0)) return 1;
+  if (share >= 1) return 0;
+  if (all - taken > kNormalShape * std::max(taken, 1.0)) return gamma_tail(share * all, taken);
+  return Eigen::numext::betainc(all - taken, taken, 1 - share);
+}
+
+double gamma_tail(double value, double shape) {
+  if (!(value > 0 && shape > 0)) return 1;
+  if (shape < kNormalShape) return Eigen::numext::igammac(shape, value);
+  const double variance = 1 / (9 * shape);
+  return std::erfc((std::cbrt(value / shape) - 1 + variance) / std::sqrt(2 * variance)) / 2;
 }
 
 double gamma_quantile(double shape, double probability) {

@@ -15,11 +15,12 @@ using RealVector = Eigen::VectorXd;
 using RealView = Eigen::Map<const RealMatrix>;
 using MatrixView = Eigen::Ref<const Matrix>;
 
-// A row a path: its azimuth and, where there are two axes, its elevation, in radians.
+// A row for each path and a column for each axis of its model, in radians. Azimuth comes first.
 using Directions = RealMatrix;
 
 // One such row.
-using Direction = Eigen::Matrix<double, Eigen::Dynamic, 1, Eigen::ColMajor, 2, 1>;
+constexpr int kMaxAxes = 8;
+using Direction = Eigen::Matrix<double, Eigen::Dynamic, 1, Eigen::ColMajor, kMaxAxes, 1>;
 
 constexpr double kPi = 3.14159265358979323846;
 

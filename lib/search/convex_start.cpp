@@ -25,17 +25,17 @@ Atoms heaviest_first(const Atoms& atoms) {
 
 // Drops atoms outside the domain, folds the rest onto the reported side, and joins those that then
 // coincide.
-Atoms merged(const Instrument& instrument, Atoms atoms) {
-  for (Index k = 0; instrument.domain && k < atoms.weights.size(); ++k) {
-    if (!instrument.domain->contains(atoms.directions(k, 0))) atoms.weights(k) = 0;
+Atoms merged(const End& end, Atoms atoms) {
+  const Aperture& aperture = *end.aperture;
+  for (Index k = 0; aperture.domain && k < atoms.weights.size(); ++k) {
+    if (!aperture.domain->contains(atoms.directions(k, 0))) atoms.weights(k) = 0;
   }
   atoms = heaviest_first(atoms);
-  if (!instrument.mirror) return atoms;
-  const Dictionary& dictionary = *instrument.dictionary;
+  if (!aperture.mirror) return atoms;
+  const Dictionary& dictionary = *end.dictionary;
   RealVector totals = RealVector::Zero(atoms.weights.size());
   for (Index k = 0; k < totals.size(); ++k) {
-    Direction folded = atoms.directions.row(k);
-    if (!instrument.mirror->prefers(folded)) folded = instrument.mirror->image(folded);
+    const Direction folded = aperture.preferred(atoms.directions.row(k));
     atoms.directions.row(k) = folded;
     Index alike = 0;
     while (alike < k &&
@@ -49,45 +49,45 @@ Atoms merged(const Instrument& instrument, Atoms atoms) {
 
 }  // namespace
 
-std::optional<Guess> eigenvalue_guess(const Observation& observation) {
-  const double size = observation.size, count = observation.count;
-  if (observation.groups() > 1 || count < size) return std::nullopt;
-  const RealVector levels = eigenvalues(observation.scatter());
-  const double noise = std::max(levels((observation.size - 1) / 2) / count, 1e-9);
+std::optional<Guess> eigenvalue_guess(const WhitenedWindow& window) {
+  const double size = window.size, count = window.looks;
+  if (window.groups() > 1 || count < size) return std::nullopt;
+  const RealVector levels = eigenvalues(window.scatter());
+  const double noise = std::max(levels((window.size - 1) / 2) / count, 1e-9);
   const double ceiling = noise * std::pow(std::sqrt(count) + std::sqrt(size), 2);
   return Guess{noise, std::min((levels.array() > ceiling).count(), kMostAtoms)};
 }
 
-Atoms convex_atoms(const Observation& observation, double noise, Method method,
-                   std::optional<Index> rough_atoms) {
-  const Instrument& instrument = observation.instrument();
-  const Dictionary& dictionary = *instrument.convex_dictionary;
-  const double size = dictionary.width(), count = observation.count;
+Atoms convex_atoms(const WhitenedWindow& window, double noise, Method method,
+                   const ConvexSolver& solver, std::optional<Index> rough_atoms) {
+  const Dictionary& dictionary = window.model->convex_dictionary();
+  const double response_energy = window.paths().response_energy();
+  const double size = dictionary.width(), count = window.looks;
   AtomSettings settings = AtomSettings::exact(dictionary.width());
   if (rough_atoms) {
     settings = {0.1, *rough_atoms, *rough_atoms};
-  } else if (observation.axes() == 2) {
+  } else if (dictionary.axes() == 2) {
     settings = {1e-2, 150, 4 * kMostAtoms};  // each step scans a grid that certifies no better
   }
   noise = std::max(noise, kLeastNoise);
-  const bool lrscr = method != Method::kDynamicAnm && observation.groups() == 1;
-  Matrix data = lrscr ? Matrix((1 / count) * observation.scatter()) : observation.data();
+  const bool lrscr = method != Method::kDynamicAnm && window.groups() == 1;
+  Matrix data = lrscr ? Matrix((1 / count) * window.scatter()) : window.data();
   // LRSCR has no term for the noise, so a start does without it.
   const double removed = lrscr && rough_atoms ? noise : 0;
   if (lrscr) data.diagonal().array() -= removed;
-  const double tau = lrscr ? lrscr_tau(noise - removed, 1, count, instrument.response_energy, size)
-                           : dynamic_anm_tau(noise, count, instrument.response_energy, size);
+  const double tau = lrscr ? lrscr_tau(noise - removed, 1, count, response_energy, size)
+                           : dynamic_anm_tau(noise, count, response_energy, size);
   Atoms atoms;
-  if (instrument.convex_solver) {
+  if (solver) {
     std::tie(atoms.directions, atoms.weights) =
-        instrument.convex_solver(lrscr, data, tau, settings);
+        solver(lrscr, window.model->convex_sensing(), window.model->sizes, data, tau, settings);
   } else if (lrscr) {
-    const Matrix factor = (1 / std::sqrt(count)) * observation.data();
+    const Matrix factor = (1 / std::sqrt(count)) * window.data();
     atoms = solve_factored_lrscr(dictionary, data, factor, removed, tau, settings).atoms;
   } else {
     atoms = solve_dynamic_anm(dictionary, data, tau, settings).atoms;
   }
-  atoms = merged(instrument, std::move(atoms));
+  atoms = merged(window.paths().ends()[0], std::move(atoms));
   // Dynamic-ANM's weight is √(T × power / n).
   if (!lrscr) atoms.weights = size / count * atoms.weights.cwiseAbs2();
   return atoms;

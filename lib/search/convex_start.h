@@ -1,14 +1,12 @@
-// The paper's estimator on an observation: a convex problem, and its atoms.
+// The paper's estimator on a window of one array and no offset: a convex problem, and its atoms.
 #pragma once
 
 #include <optional>
 
-#include "search/observation.h"
+#include "search/options.h"
+#include "search/whitened_window.h"
 
 namespace gridless {
-
-// kAuto is LRSCR where the observation has one group, as is kLrscr.
-enum class Method { kAuto, kLrscr, kDynamicAnm };
 
 struct Guess {
   double noise;
@@ -16,11 +14,11 @@ struct Guess {
 };
 
 // A rough noise level and number of paths, if a full covariance gives them.
-std::optional<Guess> eigenvalue_guess(const Observation& observation);
+std::optional<Guess> eigenvalue_guess(const WhitenedWindow& window);
 
 // The atoms, strongest first, with mirror images merged and with powers for weights. With
 // `rough_atoms` the solver keeps to that many and stops early, as a start needs no more.
-Atoms convex_atoms(const Observation& observation, double noise, Method method,
-                   std::optional<Index> rough_atoms);
+Atoms convex_atoms(const WhitenedWindow& window, double noise, Method method,
+                   const ConvexSolver& solver, std::optional<Index> rough_atoms);
 
 }  // namespace gridless

@@ -5,30 +5,29 @@
 #include <numeric>
 #include <utility>
 
+#include "search/constants.h"
+
 namespace gridless {
 namespace {
-
-// A peak between grid points, with the other paths refitted, gains more than the scan shows.
-constexpr double kGridMargin = 1.3;
 
 Start without(const Fit& fit, Index path) {
   std::vector<Index> rest(fit.size());
   std::iota(rest.begin(), rest.end(), 0);
   rest.erase(rest.begin() + path);
-  return {rows_of(fit.directions, rest), fit.residual_energy + fit.removal(path)};
+  return {rows_of(fit.directions, rest), fit.offset, fit.residual_energy + fit.removal(path)};
 }
 
 }  // namespace
 
-FitTable::FitTable(const Observation& seen, Index most_paths, double rate,
-                   std::optional<Sector> sector, Directions outside)
-    : observation(seen),
+FitTable::FitTable(const WhitenedWindow& seen, Index most_paths, double rate, const Start& base,
+                   bool confined)
+    : window(seen),
       false_alarm(rate),
-      least(outside.rows()),
+      least(base.directions.rows()),
       most(std::min(most_paths, seen.most_paths)),
-      sector_(sector),
-      outside_(std::move(outside)) {
-  offer({outside_, observation.energy});
+      sector_(confined ? seen.paths().arrival().sector : std::nullopt),
+      outside_(base.directions) {
+  offer(base);
 }
 
 Index FitTable::best_count() const {
@@ -36,33 +35,32 @@ Index FitTable::best_count() const {
   return std::min_element(entries_.begin(), entries_.end(), lower)->first;
 }
 
-double FitTable::penalty(Index count) {
-  for (auto paths = static_cast<Index>(penalties_.size()); paths <= count; ++paths) {
-    const double share = observation.least_share(paths, false_alarm);
-    penalties_.push_back(penalties_.back() - std::log(std::max(1 - share, 1e-12)));
-  }
-  return penalties_[count];
-}
-
 SharedFit FitTable::refit(const Start& start) const {
-  RealMatrix limits;
+  Limits limits = window.paths().domain(start.directions);
   if (sector_) {
-    limits = sector_->limits(start.directions);
-    for (Index k = 0; k < std::min(least, limits.rows()); ++k) {
-      limits(k, 0) = start.directions(k, 0) - 0.1;
-      limits(k, 1) = start.directions(k, 0) + 0.1;
+    RealMatrix edges = sector_->limits(start.directions);
+    const double beam = 1 / window.paths().reaches()(0);
+    for (Index k = 0; k < std::min(least, edges.rows()); ++k) {
+      edges.row(k) << start.directions(k, 0) - beam, start.directions(k, 0) + beam;
     }
+    limits.low.col(0) = edges.col(0);
+    limits.high.col(0) = edges.col(1);
   }
-  return observation.fit(start.directions, start.residual, start.tolerance, limits);
+  return window.fit(start, limits);
 }
 
-void FitTable::offer(const Start& start) {
+void FitTable::offer(Start start) {
   const Index count = std::min(start.directions.rows(), most);
-  const SharedFit fit = refit({start.directions.topRows(count), start.residual, start.tolerance});
-  const double found = score(*fit);
-  if (!has(count) || found < entries_.at(count).score - 0.2 / observation.energy) {
-    entries_[count] = {fit, found};
+  start.directions.conservativeResize(count, Eigen::NoChange);
+  SharedFit fit = refit(start);
+  const double found = score(*fit), noise_power = 1 / window.energy;  // on the scale of scores
+  Entry& entry = entries_[count];
+  if (!entry.fit || found < entry.score - 0.2 * noise_power) {
+    fit = std::exchange(entry, {fit, found, entry.rivals}).fit;
     ++version_;
+  }
+  if (fit && fit->log_cost < entry.fit->log_cost + kTooClose / fit->freedom) {
+    entry.rivals.push_back(fit);
   }
 }
 
@@ -72,11 +70,11 @@ Index FitTable::offer_inside(Start start) {
   return std::min(start.directions.rows(), most);
 }
 
-bool FitTable::is_promising(Index count) {
+bool FitTable::is_promising(Index count) const {
   const SharedFit fit = at(count);
-  const Scan& scan = observation.scan(*fit);
+  const Scan& scan = window.scan(*fit);
   const double fall = scan.mean + kGridMargin * (scan.highest - scan.mean);
-  return fall > -std::expm1(penalty(count) - penalty(count + 1)) * fit->residual_energy;
+  return fall > window.least_share(count + 1, false_alarm) * fit->residual_energy;
 }
 
 bool FitTable::grow(Index count) {
@@ -91,7 +89,8 @@ bool FitTable::shrink(Index count) {
   Index weakest = least, crowded = -1;
   for (Index path = least; path < count; ++path) {
     if (fit->removal(path) < fit->removal(weakest)) weakest = path;
-    if (fit->overlap(path) > 2 && (crowded < 0 || fit->removal(path) < fit->removal(crowded))) {
+    if (fit->overlap(path) > kCrowded &&
+        (crowded < 0 || fit->removal(path) < fit->removal(crowded))) {
       crowded = path;
     }
   }
@@ -110,35 +109,37 @@ bool FitTable::shake(Index count) {
 }
 
 std::vector<Start> FitTable::additions(const Fit& fit, Index count) const {
-  const Scan& scan = observation.scan(fit);
-  const Directions& grid = observation.dictionary().grid();
+  const PathModel& paths = window.paths();
+  const Scan& scan = window.scan(fit);
   RealVector falls = scan.falls;
   // A sector narrower than the grid's step takes any peak to its edge.
   for (Index i = 0; sector_ && i < falls.size(); ++i) {
-    if (!sector_->contains(grid(i, 0))) falls(i) *= 1e-9;
+    if (!sector_->contains(paths.grid_direction(i)(0))) falls(i) *= 1e-9;
   }
-  std::vector<Peak> peaks = observation.dictionary().grid_peaks(std::move(falls), 0, count);
-  if (peaks.empty()) peaks.push_back({grid.row(0), 0});
+  std::vector<Peak> peaks = paths.grid_peaks(std::move(falls), 0, count);
+  if (peaks.empty()) peaks.push_back({paths.grid_direction(0), 0});
   const double expected = std::max(fit.residual_energy - scan.highest, 0.01 * fit.residual_energy);
   std::vector<Start> starts;
   for (const Peak& peak : peaks) {
-    starts.push_back({stacked(fit.directions, peak.direction.transpose()), expected});
+    starts.push_back({stacked(fit.directions, peak.direction.transpose()), fit.offset, expected});
   }
   return starts;
 }
 
 SharedFit FitTable::split(const Fit& fit) const {
-  const double beam = 2 / observation.dictionary().reach();
+  const PathModel& paths = window.paths();
   const Index last = fit.size();
   SharedFit best;
   for (Index path = least; path < last; ++path) {
-    Directions start = stacked(fit.directions, fit.directions.row(path));
-    start(path, 0) -= 0.15 * beam;
-    start(last, 0) += 0.15 * beam;
-    const SharedFit pair = refit({start, fit.residual_energy});
-    const Directions& found = pair->directions;
-    const double apart = (unit_vector(found.row(path)) - unit_vector(found.row(last))).norm();
-    if (apart < beam && (!best || pair->merit < best->merit)) best = pair;
+    for (Index axis = 0; axis < paths.path_axes(); ++axis) {
+      Directions start = stacked(fit.directions, fit.directions.row(path));
+      start(path, axis) -= 0.3 / paths.reaches()(axis);
+      start(last, axis) += 0.3 / paths.reaches()(axis);
+      const SharedFit pair = refit(fit.from(start));
+      const double apart =
+          paths.beams_apart(pair->directions.row(path), pair->directions.row(last));
+      if (apart < 4.0 / 3 && (!best || pair->log_cost < best->log_cost)) best = pair;
+    }
   }
   return best;
 }

@@ -5,28 +5,24 @@
 #include <optional>
 #include <vector>
 
-#include "search/observation.h"
+#include "search/whitened_window.h"
 
 namespace gridless {
 
-// Directions to fit from, the residual to expect, and where to stop.
-struct Start {
-  Directions directions;
-  double residual;
-  double tolerance = 0.01;  // in noise powers: enough to compare fits by
-};
-
 // A move adds a path where the scan peaks, or takes one away, and then refits them all.
 //
-// Each move is made once on a fit, and returns whether it was still to make. With a `sector`, paths
-// stay inside it, beside the `outside` ones, which are refitted but never taken away.
+// Each move is made once on a fit, and returns whether it was still to make. If `confined`, paths
+// stay inside the sector, beside those of `base`, which are refitted but never taken away.
 class FitTable {
  public:
-  FitTable(const Observation& observation, Index most, double false_alarm,
-           std::optional<Sector> sector, Directions outside);
+  FitTable(const WhitenedWindow& window, Index most, double false_alarm, const Start& base,
+           bool confined);
 
   bool has(Index count) const { return entries_.count(count); }
   SharedFit at(Index count) const { return entries_.at(count).fit; }
+
+  // The other fits of so many paths that came near the best.
+  const std::vector<SharedFit>& rivals(Index count) const { return entries_.at(count).rivals; }
 
   // The number of paths whose fit scores best, and the largest that is at most `limit`.
   Index best_count() const;
@@ -35,23 +31,22 @@ class FitTable {
   // Counts the changes to the table.
   Index version() const { return version_; }
 
-  // The merit that chance could gain with `count` paths.
-  double penalty(Index count);
-
   // A figure that compares fits of any number of paths; lower is better.
-  double score(const Fit& fit) { return fit.merit + penalty(fit.size()); }
+  double score(const Fit& fit) const {
+    return fit.log_cost + window.penalty(fit.size(), false_alarm);
+  }
 
   // The fit from `start`, within the sector.
   SharedFit refit(const Start& start) const;
 
   // Fits from `start`, and keeps that if it beats the best of its number of paths.
-  void offer(const Start& start);
+  void offer(Start start);
 
   // Offers those of the directions that are in the sector, and returns the fit's number of paths.
   Index offer_inside(Start start);
 
   // Whether the scan of this fit has a peak that may be more than noise.
-  bool is_promising(Index count);
+  bool is_promising(Index count) const;
 
   // Adds a path to the fit of `count` paths.
   bool grow(Index count);
@@ -68,7 +63,7 @@ class FitTable {
   // The best fit in which one of these paths has become two within a beam, or null.
   SharedFit split(const Fit& fit) const;
 
-  const Observation& observation;
+  const WhitenedWindow& window;
   const double false_alarm;
   const Index least, most;  // paths
 
@@ -76,6 +71,7 @@ class FitTable {
   struct Entry {
     SharedFit fit;
     double score;
+    std::vector<SharedFit> rivals;
     bool grown = false, shrunk = false, shaken = false;
   };
 
@@ -84,7 +80,6 @@ class FitTable {
   const std::optional<Sector> sector_;
   const Directions outside_;
   std::map<Index, Entry> entries_;
-  std::vector<double> penalties_{0};
   Index version_ = 0;
 };
 

@@ -3,12 +3,14 @@
 
 #include <memory>
 #include <optional>
-#include <utility>
 #include <vector>
 
+#include "model/path_model.h"
 #include "solvers/ridge_fit.h"
 
 namespace gridless {
+
+struct Misfit;
 
 // What one more path would explain at each grid direction.
 struct Scan {
@@ -16,29 +18,47 @@ struct Scan {
   double highest, mean, variance;
 };
 
+// Where a descent starts, the residual's energy to expect, and where to stop.
+struct Start {
+  Directions directions;
+  double offset;  // of the carrier, if the model has one
+  double residual;
+  double tolerance = 0.01;  // in noise powers: enough to compare fits by
+};
+
 // The best gains at a set of directions, and what follows from them.
 struct Fit {
   Directions directions;
-  double merit;            // the log of the residual, plus the prior; comparable between fits
+  double offset;
+  double log_cost;         // of the residual, plus the prior; comparable between fits
   double residual_energy;  // ‖Y − B G‖²
   double freedom;          // the complex degrees of freedom left in it
   RealVector removal;      // the rise in cost without each path, the others held
   RealVector overlap;      // 1 for a path orthogonal to the others, large for one among them
   RealMatrix information;  // the Gauss-Newton part of `hessian`
-  RealMatrix hessian;      // of the cost in the directions, axis after axis
+  RealMatrix hessian;      // of the cost in the directions, axis after axis, and then any offset
   Matrix gain_scatter;     // Σ G Gᴴ
   Matrix gain_noise;       // what unit noise adds to `gain_scatter`
   Matrix responses;        // B, stacked
   Matrix residual;         // Y − B G, stacked
-  std::vector<Matrix> gains, inverses;
+  std::vector<Matrix> gains, inverses;  // Gᴴ and (Bᴴ B + ridge)⁻¹ of each group
   double ridge;
-  double tolerance;                  // that the descent stopped at
-  mutable std::optional<Scan> scan;  // kept by whoever first needs it
+  double tolerance;  // that the descent stopped at
+
+  // Kept by whoever first needs them.
+  mutable Matrix basis;
+  mutable std::optional<Scan> scan;
+  mutable std::shared_ptr<const Misfit> misfit;
 
   Index size() const { return directions.rows(); }
 
   // The noise power that is left, in the data's units.
   double noise() const { return residual_energy / freedom; }
+
+  // A start near this fit.
+  Start from(Directions others, double until = 0.01) const {
+    return {std::move(others), offset, residual_energy, until};
+  }
 };
 
 using SharedFit = std::shared_ptr<Fit>;
@@ -55,39 +75,31 @@ RealVector direction_variances(const Fit& fit);
 class Likelihood {
  public:
   // `data` stacks each group's Y, with Y Yᴴ the sum over its `counts` measurements.
-  Likelihood(std::shared_ptr<const Dictionary> dictionary, Matrix data, RealVector counts,
+  Likelihood(std::shared_ptr<const PathModel> model, Matrix data, RealVector counts,
              double gain_energy);
   Likelihood(const Likelihood&) = delete;
 
+  const PathModel& model() const { return *model_; }
   const Matrix& data() const { return data_; }
 
-  // Descends from `start` until a step would gain less than `tolerance` noise powers. Each azimuth
-  // stays between the two entries of its row of `limits`, if that has rows. `expected_residual` is
-  // a guess at the residual's energy, for the first ridge.
-  Fit fit(Directions start, const RealMatrix& limits, double expected_residual, double tolerance);
+  // Descends until a step would gain less than the start's tolerance.
+  Fit fit(Start start, const Limits& limits);
 
   // The fall in cost from one more path at each grid direction, the others held.
-  Scan scan(const Fit& fit) const;
+  const Scan& scan(const Fit& fit) const;
 
-  // Grid directions, away from a path of the fit, whose response is nearly the same as its own.
-  std::vector<std::pair<Index, Direction>> twins(const Fit& fit) const;
-
-  // The least and the greatest, over the columns w of `elements`, of the residual's energy along w
-  // relative to what the fit's noise would give.
-  std::pair<double, double> element_range(const Fit& fit, const Beams& elements) const;
+  // U, stacked, with U Uᴴ each group's projector on the paths' responses.
+  const Matrix& basis(const Fit& fit) const;
 
   // The complex degrees of freedom that `paths` paths leave in the residual.
   double freedom(Index paths) const;
 
  private:
   Fit summarise(const Directions& directions, double ridge) const;
-  // For each beam b, in one group: ‖Eᴴ b‖² of the residual, and the part of ‖b‖² that the paths
-  // span.
-  void split_energies(const Fit& fit, Index group, const Beams& beams, RealVector& left,
-                      RealVector& taken) const;
+  RealMatrix tied(const RealMatrix& matrix, Index paths) const;
   void check_own(const Fit& fit) const;
 
-  std::shared_ptr<const Dictionary> dictionary_;
+  std::shared_ptr<const PathModel> model_;
   Matrix data_;
   RealVector counts_;
   double gain_energy_;

@@ -1,35 +1,18 @@
-// From an observation to its fitted paths.
+// From a whitened window to its fitted paths, with the three tests' verdicts.
 #pragma once
 
-#include <optional>
-
-#include "search/convex_start.h"
-#include "search/search.h"
+#include "search/goodness_of_fit.h"
 
 namespace gridless {
 
 struct Finding {
+  SharedWindow window;
   SharedFit fit;
-  double score;   // compares findings on the same data; lower is better
-  double ripple;  // see model_error.h
-  bool poor;
+  Cause cause;
   bool ambiguous;
 };
 
-// The estimator's options that bear on the search.
-struct PathFinder {
-  std::optional<Index> paths;
-  Method method;
-  std::optional<Sector> sector;
-  double false_alarm;
-
-  // The paths, searched from the `warm` directions if there are any and they still fit.
-  Finding find(const Observation& observation, const Directions& warm) const;
-
- private:
-  void explore(Search& search, const Directions& warm) const;
-  SharedFit likeliest(Search& search, bool poor) const;
-  Finding finish(Search& search, bool choose_twins) const;
-};
+// The paths under the window's own path model, searched from `warm` if that has any.
+Finding find_paths(const SharedWindow& window, const Options& options, const Start& warm);
 
 }  // namespace gridless

@@ -2,22 +2,23 @@
 #pragma once
 
 #include <optional>
-#include <vector>
 
-#include "search/path_finder.h"
+#include "search/options.h"
+#include "search/whitened_window.h"
 
 namespace gridless {
 
-// The standard deviation of an angle that is unknown: 360° / √12.
-constexpr double kUnknownStdDeg = 103.92304845413264;
+// The standard deviation of an angle that is unknown: a turn over √12.
+constexpr double kUnknownDeviation = 1.8137993642342178;
 
-// The paths to report come first, then those outside the sector; each part is strongest first.
+// The paths to report come first, then the others that were fitted; each part is strongest first.
 struct Report {
-  // Azimuth, its standard deviation and power; with two axes, elevation and its deviation too.
-  std::vector<std::vector<double>> paths;
   Index reported;
   Directions directions;
-  bool weak;  // fewer paths stand above the noise than were asked for
+  RealMatrix deviations;  // of each of those angles
+  RealVector powers;      // in the input's units
+  Vector gains;           // of the window's first measurement, with phases from the arrays' centres
+  bool weak;              // fewer paths stand above the noise than were asked for
 
   // The mean of g gᴴ less the noise's part, of the reported paths, with phases from the array's
   // centre. Cross terms that are only chance are zero, and `coupled` says whether any is left.
@@ -25,8 +26,8 @@ struct Report {
   bool coupled;
 };
 
-// `added_variances` is empty or has an entry an angle. `powers` replaces the least-squares powers.
-Report report(const PathFinder& finder, const Observation& observation, const Finding& finding,
-              const std::vector<double>& added_variances, const std::optional<RealVector>& powers);
+// `powers` replaces the least-squares powers. Paths of a `poor` fit are not judged one by one.
+Report report(const WhitenedWindow& window, const Fit& fit, const Options& options, bool poor,
+              const std::optional<RealVector>& powers = std::nullopt);
 
 }  // namespace gridless

@@ -5,24 +5,29 @@
 #include <set>
 
 #include "numerics/hermitian.h"
+#include "search/constants.h"
 
 namespace gridless {
 namespace {
 
-constexpr Index kBeamWidth = 12;
-constexpr Index kBranches = 4;
+using Cells = std::multiset<std::vector<long>>;
 
-// The best fits, one for each set of cells that the azimuths fall in.
-std::vector<SharedFit> best_distinct(const std::vector<SharedFit>& fits, double cell) {
-  RealVector merits(fits.size());
-  for (Index i = 0; i < merits.size(); ++i) merits(i) = -fits[i]->merit;
-  std::set<std::multiset<long>> known;
+// The best fits, one for each set of cells that the directions fall in.
+std::vector<SharedFit> best_distinct(const std::vector<SharedFit>& fits,
+                                     const RealVector& reaches) {
+  RealVector costs(fits.size());
+  for (Index i = 0; i < costs.size(); ++i) costs(i) = -fits[i]->log_cost;
+  std::set<Cells> known;
   std::vector<SharedFit> kept;
-  for (Index i : descending(merits)) {
-    std::multiset<long> cells;
+  for (Index i : descending(costs)) {
+    Cells cells;
     for (Index k = 0; k < fits[i]->size(); ++k) {
-      const double azimuth = std::remainder(fits[i]->directions(k, 0) - kPi, 2 * kPi) + kPi;
-      cells.insert(std::lrint(azimuth / cell));
+      std::vector<long> cell;
+      for (Index axis = 0; axis < fits[i]->directions.cols(); ++axis) {
+        const double angle = std::remainder(fits[i]->directions(k, axis) - kPi, 2 * kPi) + kPi;
+        cell.push_back(std::lrint(angle * reaches(axis)));
+      }
+      cells.insert(cell);
     }
     if (known.insert(cells).second) kept.push_back(fits[i]);
     if (static_cast<Index>(kept.size()) == kBeamWidth) break;
@@ -33,23 +38,23 @@ std::vector<SharedFit> best_distinct(const std::vector<SharedFit>& fits, double 
 }  // namespace
 
 void offer_subspace_peaks(FitTable& table, const Fit& fit) {
-  const Observation& observation = table.observation;
-  if (observation.groups() > 1) return;
-  const Dictionary& dictionary = observation.dictionary();
-  const double most = std::min(fit.size() + 1, observation.most_paths);
-  const auto ranks = static_cast<Index>(std::min(most, observation.count));
+  const WhitenedWindow& window = table.window;
+  if (window.groups() > 1 || window.looks < 2) return;
+  const PathModel& paths = window.paths();
+  const double most = std::min(fit.size() + 1, window.most_paths);
+  const auto ranks = static_cast<Index>(std::min(most, window.looks));
   Matrix basis;
-  eigenvalues(observation.scatter(), &basis);
-  RealVector seen = RealVector::Zero(dictionary.grid().rows());
+  eigenvalues(window.scatter(), &basis);
+  RealVector seen = RealVector::Zero(paths.grid_size());
   for (Index rank = 1; rank <= ranks; ++rank) {
-    dictionary.add_energies(0, basis.middleCols(basis.cols() - rank, 1), seen);
+    paths.add_energies(0, basis.middleCols(basis.cols() - rank, 1), fit.offset, seen);
     if (rank < std::max<Index>(fit.size() - 2, 2)) continue;
-    const RealVector shares = seen.array() / (dictionary.grid_energies(0).array() + 1e-300);
-    Directions peaks(0, dictionary.axes());
-    for (const Peak& peak : dictionary.grid_peaks(shares, 0, rank)) {
+    const RealVector shares = seen.array() / (paths.grid_energies(0).array() + 1e-300);
+    Directions peaks = window.no_paths();
+    for (const Peak& peak : paths.grid_peaks(shares, 0, rank)) {
       peaks = stacked(peaks, peak.direction.transpose());
     }
-    table.offer_inside({peaks, fit.residual_energy});
+    table.offer_inside(fit.from(peaks));
   }
 }
 
@@ -61,12 +66,12 @@ void offer_beam_search(FitTable& table, Index count) {
     std::vector<SharedFit> fits;
     for (const SharedFit& fit : beam) {
       for (const Start& start : table.additions(*fit, branches)) {
-        fits.push_back(table.refit({start.directions, start.residual, 1.0}));
+        fits.push_back(table.refit({start.directions, start.offset, start.residual, 1.0}));
       }
     }
-    beam = best_distinct(fits, 1 / table.observation.dictionary().reach());
+    beam = best_distinct(fits, table.window.paths().reaches());
     for (std::size_t i = 0; i < std::min<std::size_t>(beam.size(), 2); ++i) {
-      table.offer({beam[i]->directions, beam[i]->residual_energy});
+      table.offer(beam[i]->from(beam[i]->directions));
     }
   }
 }

@@ -1,52 +1,101 @@
 #include "search/search.h"
 
 #include <cmath>
-#include <utility>
 
-#include "search/model_error.h"
+#include "search/another_path.h"
+#include "search/constants.h"
+#include "search/convex_start.h"
+#include "search/error_model.h"
+#include "search/restarts.h"
 
 namespace gridless {
 namespace {
 
-constexpr Index kMaxAutoPaths = 24;
-constexpr int kMaxMoves = 400;
-constexpr Index kLookAhead = 6;  // paths past the last that stood out
-constexpr double kApart = 1.5;   // paths that overlap less cannot stand in for one another
+constexpr Index kAlone = -1;  // stands for no fit of fewer paths
+
+// The convex problems know one array, and neither an offset nor an elevation that was not asked
+// for.
+bool has_convex_form(const WhitenedWindow& window) {
+  return window.paths().ends().size() == 1 && window.kind == MeasurementModel::kPlain;
+}
 
 }  // namespace
 
-Search::Search(const Observation& seen, std::optional<Index> paths, double false_alarm,
-               std::optional<Sector> sector, Directions outside)
-    : observation(seen),
-      table(seen, paths ? *paths + 3 : kMaxAutoPaths, false_alarm, sector, std::move(outside)),
-      paths_(paths) {}
+Search::Search(const WhitenedWindow& seen, const Options& asked, std::optional<Index> count,
+               const Start& base, bool confined)
+    : window(seen),
+      options(asked),
+      paths(count),
+      table(seen, count ? *count + 3 : kMaxAutoPaths, asked.false_alarm, base, confined) {}
 
+void Search::explore(const Start& warm) {
+  const Index rows = window.data().rows();
+  if (warm.directions.rows()) {
+    start_from(warm);
+    if (best()->size() == warm.directions.rows() && !is_unsettled()) return;
+  }
+  has_convex_form(window) ? start_convex(options.method) : settle();
+  const SharedFit first = best();
+  if (first->size() > 1 && (3 * first->size() > rows || is_unsettled())) {
+    offer_subspace_peaks(table, *first);
+    settle();
+  }
+  if (!is_unsettled()) return;
+  // LRSCR takes the gains to be uncorrelated, and Dynamic-ANM does not.
+  if (has_convex_form(window) && options.method == Method::kAuto && window.groups() == 1) {
+    start_convex(Method::kDynamicAnm);
+  }
+  settle(true);
+  if (may_be_trapped()) {
+    offer_beam_search(table, paths.value_or(rows / (2 + window.paths().path_axes())));
+    settle(true);
+  }
+}
+
+// Fits candidate directions, strongest first, drops those that do not hold, and settles.
 void Search::start_from(const Start& start) {
   Index count = table.offer_inside(start);
-  while (count > table.least && (paths_ ? count > *paths_ : !is_path(count))) table.shrink(count--);
+  while (count > table.least && (paths ? count > *paths : !is_path(count))) table.shrink(count--);
   settle();
 }
 
+// τ depends on the noise level, which eigenvalues or else a first descent give.
+void Search::start_convex(Method method) {
+  std::optional<Guess> guess = method == options.method ? eigenvalue_guess(window) : std::nullopt;
+  if (!guess) {
+    settle();
+    guess = Guess{best()->noise(), best()->size() + 2};
+  }
+  const Atoms atoms =
+      convex_atoms(window, guess->noise, method, options.convex_solver, guess->paths + 1);
+  // Weak atoms are mostly the strong ones' sidelobes, and the search finds those that are not.
+  Index strong = 0;
+  while (strong < atoms.weights.size() && atoms.weights(strong) >= kWeakAtom * atoms.weights(0)) {
+    ++strong;
+  }
+  start_from({atoms.directions.topRows(strong), 0, guess->noise * window.energy});
+}
+
+// Makes moves about the chosen number until none is left to try.
 void Search::settle(bool thorough) {
   for (int moves = 0; moves < kMaxMoves; ++moves) {
     if (!move() && !(thorough && wider_move())) return;
   }
 }
 
-bool Search::is_path(Index count) {
-  if (!table.has(count)) return false;
-  if (is_plain(count)) return true;
-  table.shrink(count);
-  return table.has(count - 1) && improves(count - 1, count);
-}
-
 bool Search::move() {
   const Index top = against_noise();
-  if (paths_ && top < *paths_) return table.grow(top);
-  if (may_grow(top) && in_reach(top) && table.grow(top)) return true;
+  if (paths && top < *paths) return table.grow(top);
+  // Independent paths may hide each other, however many there are. Error gives coherent ones.
+  if (may_grow(top) &&
+      (top < kLookAhead || top < chosen() + kLookAhead ||
+       misfit(window, *table.at(top)).sources >= top - 1) &&
+      table.grow(top)) {
+    return true;
+  }
   const Index count = chosen();
   if (table.shrink(count + 1) || (may_grow(count) && table.grow(count))) return true;
-  return !is_plain(count) && (table.shrink(count) || table.grow(count - 1));
+  return !adds_paths(kAlone, count) && (table.shrink(count) || table.grow(count - 1));
 }
 
 bool Search::wider_move() {
@@ -56,62 +105,83 @@ bool Search::wider_move() {
          table.shrink(count) || table.shake(count) || table.shake(count + 1);
 }
 
-// Whether this fit's paths may be hiding each other, rather than be model error.
-bool Search::in_reach(Index count) {
-  return count < kLookAhead || count < chosen() + kLookAhead ||
-         independent_sources(observation, *table.at(count)) >= count - 1;
+bool Search::has_structure() { return structure(window, *best()) > kTrappedShare * window.energy; }
+
+// Whether the residual shows structure, or is too short to show any.
+bool Search::is_unsettled() {
+  if (window.data().size() * window.paths().grid_size() > kCostlyScan) return false;
+  return (window.looks < kFewMeasurements && window.energy < kFewValues) || has_structure();
 }
 
-// Whether every path stands out, even if the others won back half of it.
-bool Search::is_plain(Index count) {
-  const SharedFit fit = table.at(count);
-  const auto [verdict, is_new] = verdicts_.try_emplace({-1, 0.0, fit->merit}, false);
-  if (is_new && count > 0 && fit->overlap.maxCoeff() < kApart) {
-    const double fall = fit->removal.minCoeff() / 2;
-    verdict->second = holds(*fit, 1, fall, std::log1p(fall / fit->residual_energy));
-  }
-  return verdict->second;
+// Whether the rows are few, with a residual that could hide a better fit.
+bool Search::may_be_trapped() {
+  const Index rows = window.data().rows(), found = best()->size();
+  if (rows > kCrowdedRows) return false;
+  if (window.looks < 3) return 6 * found > rows || !found;
+  return has_structure() || 3 * found > rows;
 }
 
-bool Search::improves(Index below, Index count) {
-  const SharedFit fewer = table.at(below), fit = table.at(count);
-  const auto [verdict, is_new] = verdicts_.try_emplace({below, fewer->merit, fit->merit}, false);
+bool Search::is_path(Index count) {
+  if (!table.has(count)) return false;
+  if (adds_paths(kAlone, count)) return true;
+  table.shrink(count);
+  return table.has(count - 1) && adds_paths(count - 1, count);
+}
+
+// The first test, remembered for each pair of fits.
+bool Search::adds_paths(Index fewer, Index count) {
+  const SharedFit fit = table.at(count), other = fewer == kAlone ? nullptr : table.at(fewer);
+  const auto [verdict, is_new] =
+      verdicts_.try_emplace({fewer, other ? other->log_cost : 0, fit->log_cost}, false);
   if (is_new) {
-    const double fall = fewer->residual_energy - fit->residual_energy;
-    verdict->second = holds(*fit, count - below, fall, fewer->merit - fit->merit);
+    verdict->second = other ? has_more_paths(window, *other, *fit, options)
+                            : has_plain_paths(window, *fit, options);
   }
   return verdict->second;
-}
-
-// Whether `added` paths that gain this much are beyond noise and model error.
-bool Search::holds(const Fit& fit, Index added, double fall, double gain) {
-  return gain > table.penalty(fit.size()) - table.penalty(fit.size() - added) &&
-         is_real(observation, fit, added, fall, table.false_alarm);
 }
 
 Index Search::chosen() {
   while (chosen_version_ != table.version()) {  // choosing may itself add fits
     chosen_version_ = table.version();
-    chosen_ = against_noise();
-    if (paths_ || !chosen_) continue;
-    chosen_ = supported(chosen_);
-    // More than noise is there. If one direction holds it, that is a path, however badly the
-    // array's model fits it.
-    const double fair_share = observation.energy / observation.size;
-    if (!chosen_ && table.at(1)->removal(0) > 2 * fair_share) chosen_ = 1;
+    chosen_ = paths ? against_noise() : supported(against_noise());
   }
   return chosen_;
 }
 
-// The most paths, up to `count`, that stand out of the array's own error.
+// The most paths, up to `count`, that pass the first test.
 //
 // Paths can hide each other, so a step that fails does not end the count. But then the steps up to
 // the next that passes must also pass together.
 Index Search::supported(Index count) {
   while (count > table.least && !is_path(count)) --count;
-  if (!table.has(count - 1) || !may_be_error(observation, *table.at(count))) return count;
+  if (count == table.least || adds_paths(kAlone, count)) return count;
   const Index below = supported(count - 1);
-  return below == count - 1 || improves(below, count) ? count : below;
+  return below == count - 1 || adds_paths(below, count) ? count : below;
+}
+
+// It is the best fit, unless its last path is in doubt. The highest noise peak on the whole circle
+// outscores a path that hides beside another, so such a pair needs only local evidence. And among
+// fits that noise or error cannot rank, the user wants the strongest paths, which the convex
+// problem knows.
+SharedFit Search::likeliest(bool poor) {
+  const SharedFit fit = best();
+  const Index count = fit->size();
+  if (count < table.least + 2 || (is_path(count) && !poor)) return fit;
+  if (!poor) {
+    const SharedFit fewer = table.at(count - 1);
+    const SharedFit pair = table.score(*fit) > table.score(*fewer) ? table.split(*fewer) : nullptr;
+    if (pair && -std::expm1(pair->log_cost - fewer->log_cost) >
+                    window.least_share(count, kSplitChance, false)) {
+      return pair;
+    }
+  }
+  if (window.paths().arrival().sector || !has_convex_form(window)) return fit;
+  const Atoms atoms =
+      convex_atoms(window, fit->noise(), options.method, options.convex_solver, count + 3);
+  if (atoms.weights.size() < count) return fit;
+  const SharedFit rival = table.refit(fit->from(atoms.directions.topRows(count)));
+  const double loss = std::expm1(rival->log_cost - fit->log_cost) * fit->residual_energy;
+  return loss < 2 * std::sqrt(window.scan(*fit).variance) ? rival : fit;
 }
 
 }  // namespace gridless

@@ -6,44 +6,50 @@
 #include <tuple>
 
 #include "search/fit_table.h"
+#include "search/options.h"
 
 namespace gridless {
 
-// Improves the fits about `paths` paths or, without it, about the number that it chooses.
+// Improves the fits about `paths` paths or, without it, about the number that the first test
+// allows.
 class Search {
  public:
-  // `paths` includes the `outside` ones, for which see FitTable.
-  Search(const Observation& observation, std::optional<Index> paths, double false_alarm,
-         std::optional<Sector> sector, Directions outside);
+  // `paths` includes those of `base`. See FitTable for that, and for `confined`.
+  Search(const WhitenedWindow& window, const Options& options, std::optional<Index> paths,
+         const Start& base, bool confined = false);
+
+  // Searches until nothing more is likely to be found, first from `warm` if it has paths.
+  void explore(const Start& warm);
 
   // The fit with the number of paths that was asked for, or that the data supports.
   SharedFit best() { return table.at(chosen()); }
 
-  // Fits candidate directions, strongest first, drops those that do not hold, and settles.
-  void start_from(const Start& start);
-
-  // Makes moves about the chosen number until none is left to try.
-  void settle(bool thorough = false);
-
   // Whether the best fit of `count` paths has one that the best of fewer lacks.
   bool is_path(Index count);
 
-  const Observation& observation;
+  // The fit to report when the number of paths is given, and whether the best one is `poor`.
+  SharedFit likeliest(bool poor);
+
+  const WhitenedWindow& window;
+  const Options& options;
+  const std::optional<Index> paths;
   FitTable table;
 
  private:
+  void start_from(const Start& start);
+  void start_convex(Method method);
+  void settle(bool thorough = false);
   bool move();
   bool wider_move();
-  bool in_reach(Index count);
-  bool may_grow(Index count) { return count < table.most && table.is_promising(count); }
-  bool is_plain(Index count);
-  bool improves(Index below, Index count);
-  bool holds(const Fit& fit, Index added, double fall, double gain);
-  Index against_noise() const { return paths_ ? table.count_up_to(*paths_) : table.best_count(); }
+  bool has_structure();
+  bool is_unsettled();
+  bool may_be_trapped();
+  bool may_grow(Index count) const { return count < table.most && table.is_promising(count); }
+  bool adds_paths(Index fewer, Index count);
+  Index against_noise() const { return paths ? table.count_up_to(*paths) : table.best_count(); }
   Index chosen();
   Index supported(Index count);
 
-  const std::optional<Index> paths_;
   std::map<std::tuple<Index, double, double>, bool> verdicts_;
   Index chosen_ = 0, chosen_version_ = -1;
 };

@@ -3,8 +3,8 @@
 
 #include <vector>
 
+#include "model/dictionary.h"
 #include "numerics/newton.h"
-#include "solvers/dictionary.h"
 
 namespace gridless {
 

@@ -3,8 +3,8 @@
 
 #include <vector>
 
+#include "model/response.h"
 #include "numerics/newton.h"
-#include "solvers/dictionary.h"
 
 namespace gridless {
 
@@ -13,7 +13,7 @@ namespace gridless {
 class RidgeFit {
  public:
   // `data` stacks each group's Y, padded with columns of zeros. Both must outlive the fit.
-  RidgeFit(const Dictionary& dictionary, const Matrix& data);
+  RidgeFit(const Response& response, const Matrix& data);
 
   // Computes `model.value`, `residual`, `gains` and `inverses`, and with `derivatives` the rest.
   // The variables are the directions, axis after axis, and then μ.
@@ -21,7 +21,7 @@ class RidgeFit {
 
   Quadratic model;
   RealMatrix information;        // the Gauss-Newton part of the directions' Hessian
-  Matrix responses;              // as Dictionary::respond writes them
+  Matrix responses;              // as Response::respond writes them
   Matrix residual;               // Y − B G, stacked
   std::vector<Matrix> gains;     // Gᴴ of each group
   std::vector<Matrix> inverses;  // (Bᴴ B + diag μ)⁻¹ of each group
@@ -29,7 +29,7 @@ class RidgeFit {
  private:
   void add_derivatives(Index group, Index count);
 
-  const Dictionary* dictionary_;
+  const Response* response_;
   const Matrix* data_;
   Matrix gram_, seen_, series_, products_, coupling_, explained_;
 };

@@ -35,6 +35,23 @@ void sum_block(const Lanes* rows, const Lanes* columns, float* out, Index stride
   }
 }
 
+// Σ |y|⁴ of a register of channels, over the tile. Its `energy` keeps the squares in range.
+double sum_fourth_powers(const Lanes* values, float energy) {
+  const float scale = 1 / energy;
+  Lanes sums[4] = {};
+  for (Index t = 0; t < kTileSnapshots; t += 4) {
+    GRIDLESS_UNROLL for (int i = 0; i < 4; ++i) {
+      const Lanes squares = values[t + i] * values[t + i];
+      const Lanes powers = (squares + parts_swapped(squares)) * scale;
+      sums[i] += powers * powers;
+    }
+  }
+  const Lanes sum = sums[0] + sums[1] + sums[2] + sums[3];
+  double total = 0;
+  for (int lane = 0; lane < kLanes; lane += 2) total += sum[lane];
+  return total * energy * energy;
+}
+
 }  // namespace
 
 CovarianceSum::CovarianceSum(Index channels)
@@ -87,6 +104,9 @@ void CovarianceSum::add_tile(const float* next, Index floats) {
   for (Index i = 0; i < 2 * channels_; ++i) energy += tile_sums_(i, i - i % 2);
   if (!(1e-22f < energy && energy < 1e30f)) return add_in_double();  // past single's range
   sums_ += tile_sums_.cast<double>();
+  for (Index i = 0; i < registers_; ++i) {
+    fourth_powers_ += sum_fourth_powers(&tile_[i * kPitch], energy);
+  }
   held_ = 0;
 }
 
@@ -97,6 +117,7 @@ void CovarianceSum::add_in_double() {
     for (Index t = 0; t < held_; ++t) parts(t, j) = source[t][j % kLanes];
   }
   for (Index j = 0; j < parts.cols(); ++j) {
+    if (j % 2) fourth_powers_ += parts.middleCols(j - 1, 2).rowwise().squaredNorm().squaredNorm();
     for (Index i = 0; i <= (j | 1); ++i) {
       sums_(i - i % 2 + j % 2, j - j % 2 + (i + j) % 2) += parts.col(i).dot(parts.col(j));
     }
@@ -104,7 +125,7 @@ void CovarianceSum::add_in_double() {
   held_ = 0;
 }
 
-Matrix CovarianceSum::take() {
+std::pair<Matrix, double> CovarianceSum::take() {
   if (held_) add_in_double();
   const double scale = 1 / std::max<double>(count_, 1);
   Matrix mean(channels_, channels_);
@@ -117,7 +138,7 @@ Matrix CovarianceSum::take() {
   }
   sums_.setZero();
   count_ = 0;
-  return mean;
+  return {mean, scale * std::exchange(fourth_powers_, 0)};
 }
 
 }  // namespace gridless

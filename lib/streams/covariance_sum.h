@@ -1,6 +1,7 @@
 // The covariance of a single-precision stream.
 #pragma once
 
+#include <utility>
 #include <vector>
 
 #include "streams/lanes.h"
@@ -19,8 +20,8 @@ class CovarianceSum {
 
   void add(const Sample* snapshots, Index count);
 
-  // Returns the mean of y yᴴ, and starts afresh.
-  Matrix take();
+  // Returns the means of y yᴴ and of Σ |y_m|⁴, and starts afresh.
+  std::pair<Matrix, double> take();
 
  private:
   void add_tile(const float* next, Index floats);
@@ -31,6 +32,7 @@ class CovarianceSum {
   std::vector<Lanes> tile_;     // the first register of every snapshot, then the next
   Eigen::MatrixXf tile_sums_;   // of the products of real and imaginary parts; the upper blocks
   RealMatrix sums_;             // the same, of all tiles
+  double fourth_powers_ = 0;
 };
 
 }  // namespace gridless

@@ -16,6 +16,7 @@ _HOMES = {
     "Combiner": "model.combiner",
     "Estimate": "estimation.estimate",
     "Estimator": "estimation.estimator",
+    "Impairments": "model.impairments",
     "InputError": "checks",
     "MeasuredArray": "model.measured_array",
     "MimoChannel": "model.mimo_channel",

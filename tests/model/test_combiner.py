@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gridless import Combiner, InputError
-from gridless.model.whitening import whitener
+from gridless.model.noise import whitener
 from lab import gaussian
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
 import pmt
 
 from gridless.blocks.messages import (
@@ -80,7 +81,9 @@ def read_window(message: Any, combiner: Combiner) -> Sent:
 
 def _group_entries(group: Group) -> dict[str, Any]:
     layout = {} if group.layout == PLAIN else group.layout._asdict()
-    count = {"count": group.count} if group.is_covariance else {}
+    count: dict[str, Any] = {"count": group.count} if group.is_covariance else {}
+    if group.excerpt.size:
+        count |= {"excerpt": group.excerpt, "fourth_power": group.fourth_power}
     return {**layout, **count, **matrix_entries(group.values)}
 
 
@@ -98,4 +101,7 @@ def _group(value: Any, combiner: Combiner) -> Group:
     count = positive_number("count", from_pmt(found["count"]) if is_covariance else len(values))
     if values.shape != (size if is_covariance else count, size):
         raise InputError(f"a group has shape {values.shape} where {size} columns are due")
-    return Group(layout, count if is_covariance else len(values), values, is_covariance)
+    if not is_covariance or "excerpt" not in found:
+        return Group(layout, count if is_covariance else len(values), values, is_covariance)
+    excerpt = np.asarray(from_pmt(found["excerpt"]), complex).reshape(-1, size)
+    return Group(layout, count, values, True, excerpt, float(from_pmt(found["fourth_power"])))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridless.checks import InputError
-from gridless.windows.sensing import Health, whitened
+from gridless.windows.sensing import whitened
 from gridless.windows.window import Window
 
 _SPARE_EQUATIONS = 4
@@ -107,7 +107,7 @@ def _dominant_vectors(window: Window, gains: np.ndarray) -> np.ndarray:
     vectors = []
     for group in window.groups:
         undo = np.tile(1 / gains, len(group.layout.matrices))
-        white = whitened(window.combiner, group.layout, Health()).whitener
+        white = whitened(window.combiner, group.layout).whitener
         covariance = (white * undo) @ group.covariance @ (white * undo).conj().T
         powers, directions = np.linalg.eigh(covariance)
         vector = covariance @ directions[:, -1] * np.sqrt(group.count / max(powers[-1], 1e-300))

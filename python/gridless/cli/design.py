@@ -7,6 +7,7 @@ import numpy as np
 
 from gridless.checks import seeded
 from gridless.cli.hardware import add_simulated_hardware_arguments, simulated_hardware
+from gridless.cli.impairments import NOISE, add_impairment_arguments, given_impairments
 from gridless.cli.values import count
 from gridless.experiments.design import BLIND_DB, Design, design
 from gridless.experiments.design_plot import save_design
@@ -27,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--snapshots", metavar="T", type=count, default=reference.SNAPSHOTS, help="a window (20)")
     add("--snr", metavar="DB", type=float, default=reference.SNR_DB, help="at one antenna (10)")
     add("--block-length", metavar="L", type=count, default=1, help="snapshots a draw lasts (1)")
+    add_impairment_arguments(parser, NOISE)
     add = parser.add_argument
     add("--order", metavar="I", type=count, help="the mode order (the least within 0.3%%)")
     add("--seed", type=int, default=0, help="of a random array or combiner (0)")
@@ -40,7 +42,8 @@ def run(arguments: argparse.Namespace) -> int:
     rng = seeded(arguments.seed)
     array, combiner = simulated_hardware(arguments, rng)
     scene = arguments.paths, arguments.snapshots, arguments.snr
-    found = design(array, combiner, *scene, arguments.order, arguments.block_length)
+    noise = given_impairments(arguments)
+    found = design(array, combiner, *scene, arguments.order, arguments.block_length, noise)
     title = (
         f"N = {array.size}, M = {combiner.chains if combiner else array.size}, "
         "K = {}, T = {}, SNR {:g} dB".format(*scene)

@@ -14,7 +14,7 @@ from gridless.checks import InputError
 from gridless.cli.captures import add_capture_arguments, input_files, read_captures, read_setup
 from gridless.cli.report import Progress, Report
 from gridless.cli.values import count
-from gridless.estimation.path_finder import METHODS
+from gridless.estimation.convex_solver import METHODS
 from gridless.io.atomic import check_outputs
 from gridless.io.captures.capture import Capture
 from gridless.io.npy_file import read_matrix

@@ -10,6 +10,7 @@ import numpy as np
 
 from gridless.checks import InputError, positive_number, seeded, whole_number
 from gridless.cli.hardware import add_simulated_hardware_arguments, simulated_hardware
+from gridless.cli.impairments import add_impairment_arguments, given_impairments
 from gridless.cli.report import Progress
 from gridless.cli.values import count
 from gridless.io.atomic import check_outputs, whole_file
@@ -43,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--windows", metavar="N", type=count, default=1, help="how many windows (1)")
     add("--sample-rate", metavar="HZ", type=float, default=1e6, help="for the metadata (1e6)")
     add("--seed", type=int, default=0, help="of the array, the combiner and the channel (0)")
+    add_impairment_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -61,6 +63,8 @@ def run(arguments: argparse.Namespace) -> int:
         fading=arguments.fading,
         block_length=arguments.block_length,
         seed=rng,
+        combiner=combiner,
+        impairments=given_impairments(arguments),
     )
     total, step = arguments.snapshots * arguments.windows, max(_CHUNK_VALUES // array.size, 1)
     channels = array.size if combiner is None else combiner.chains
@@ -77,7 +81,6 @@ def run(arguments: argparse.Namespace) -> int:
         text.write(description.text(_truth(channel, total)))
         for start in range(0, total, step):
             samples = channel.draw(min(step, total - start)).samples
-            samples = samples if combiner is None else combiner.apply(samples, start)
             stream.write(samples.astype("<c8").tobytes())
             bar.advance(len(samples))
     print(f"{meta}: {total} snapshots of {channels} channels from {array.size} antennas")

@@ -1,16 +1,20 @@
 """The convex problem that an estimator's method and solver ask for."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridless.checks import InputError
 from gridless.core import core
+from gridless.estimation.aperture import Aperture
 from gridless.model.uniform_line import UniformLine
 from gridless.solvers import admm
 from gridless.solvers.convex import harmonic_dictionary
 from gridless.solvers.toeplitz import hermitian_toeplitz, vandermonde
+
+METHODS = ("auto", "lrscr", "dynamic-anm", "ula-lrscr", "ula-anm")
+_MAX_ADMM_SIZE = 1024
 
 Atoms = tuple[np.ndarray, np.ndarray]  # directions and weights
 
@@ -18,35 +22,43 @@ Atoms = tuple[np.ndarray, np.ndarray]  # directions and weights
 class ConvexSolver(NamedTuple):
     """``order`` is the mode order. A uniform ``line`` is a Vandermonde array as it stands."""
 
+    method: str
     solver: str
     order: int
     line: UniformLine | None
 
-    def prepared(
-        self, matrix: np.ndarray, modes: np.ndarray, sizes: list[int]
-    ) -> tuple[Any, Callable[..., Atoms] | None]:
-        """Return the atoms' dictionary, and the solver unless it is the core's own.
+    @property
+    def core(self) -> tuple[Any, Callable[..., Atoms] | None]:
+        """The core's name for the method, and the solver unless it is the core's own."""
+        problem = "dynamic_anm" if self.method.endswith("anm") else self.method.removeprefix("ula-")
+        own = self.solver == "atoms" and self.line is None
+        return getattr(core.Method, problem), None if own else self._solve
 
-        ``matrix`` is Q W and ``modes`` is Q W C to any order, with groups of ``sizes`` stacked.
-        """
+    def separation(self, aperture: Aperture) -> np.ndarray:
+        """Return what takes the problem's harmonics to a steering vector; empty with elevation."""
+        modes = aperture.separation
         spare = modes.shape[1] // 2 - self.order
+        if not modes.size:
+            return modes
         if self.line is not None:
-            sensing = matrix[:, self.line.order]
-        elif spare < 0:
-            sensing = np.pad(modes, [(0, 0), (-spare, -spare)])
-        else:
-            sensing = modes[:, spare : modes.shape[1] - spare]
-        dictionary = harmonic_dictionary(sensing, sizes)
-        if self.solver == "atoms" and self.line is None:
-            return dictionary, None
-        return dictionary, partial(self._solve, sensing, sizes, dictionary)
+            return np.eye(len(modes))[:, self.line.order]
+        if spare < 0:
+            return np.pad(modes, [(0, 0), (-spare, -spare)])
+        return modes[:, spare : modes.shape[1] - spare]
+
+    def check_size(self, columns: int) -> None:
+        """Raise if ADMM cannot take so many columns of data."""
+        if self.solver == "admm" and (rows := 2 * self.order + columns) > _MAX_ADMM_SIZE:
+            raise InputError(
+                f"ADMM would factor a matrix of {rows} rows at every step, "
+                f"past its limit of {_MAX_ADMM_SIZE}; use the atoms solver"
+            )
 
     def _solve(
         self,
+        lrscr: bool,
         sensing: np.ndarray,
         sizes: list[int],
-        dictionary: Any,
-        lrscr: bool,
         data: np.ndarray,
         tau: float,
         settings: Any,
@@ -60,6 +72,6 @@ class ConvexSolver(NamedTuple):
             directions = angles[:, None]
         else:
             solve = core.solve_lrscr if lrscr else core.solve_dynamic_anm
-            solution = solve(dictionary, data, tau, settings)
+            solution = solve(harmonic_dictionary(sensing, sizes), data, tau, settings)
             directions, weights = solution.directions, solution.weights
         return directions if self.line is None else self.line.azimuths(directions), weights

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gridless.model.measured_array import AnyArray
+from gridless.model.measured_array import AnyArray, element_power
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,8 @@ class Estimate:
     gain_covariance: np.ndarray | None = field(default=None, repr=False, compare=False)
     # Paths outside the sector, fitted so that they do not bias the ones reported.
     outside: tuple[Path, ...] = field(default=(), repr=False)
+    # The likely cause of a doubtful status, and what cures it.
+    advice: str | None = field(default=None, kw_only=True)
 
     def steering(self, array: AnyArray) -> np.ndarray:
         """Return A, (N, K), the array's response to the paths. Matched weights are Aᴴ."""
@@ -54,7 +56,7 @@ class Estimate:
         """Return R_h = A R_g Aᴴ, (N, N)."""
         gains = self.gain_covariance
         if gains is None:
-            gains = np.diag([path.power for path in self.paths])
+            gains = np.diag([path.power for path in self.paths]) / element_power(array)
         steering = self.steering(array)
         return steering @ gains @ steering.conj().T
 
@@ -74,6 +76,7 @@ class Estimate:
             "dead_elements": list(self.dead_elements),
             "dead_chains": list(self.dead_chains),
             "carrier_offset_rad": self.carrier_offset_rad,
+            "advice": self.advice,
         }
         return record | {key: value for key, value in extras.items() if value}
 

@@ -1,33 +1,27 @@
 """The estimator: a window in, its paths out."""
 
-import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from gridless.checks import InputError, finite_number, one_of, whole_number
-from gridless.estimation import carrier, health, spectrum
+from gridless.core import core
+from gridless.estimation import spectrum
 from gridless.estimation.aperture import Aperture
-from gridless.estimation.convex_solver import ConvexSolver
+from gridless.estimation.convex_solver import METHODS, ConvexSolver
+from gridless.estimation.engine import Engine, is_finite, measurements
 from gridless.estimation.estimate import Estimate
-from gridless.estimation.instrument import Instrument, check_size
-from gridless.estimation.observation import Observation
-from gridless.estimation.path_finder import METHODS, Finding, PathFinder
-from gridless.estimation.report import report
 from gridless.estimation.sector import sector_from_degrees
-from gridless.estimation.tracking import Tracker
-from gridless.estimation.unrefined import unrefined
 from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.combiner import Combiner, check_fit
 from gridless.model.manifold import separate
 from gridless.model.measured_array import AnyArray
 from gridless.model.uniform_line import UniformLine
 from gridless.solvers.convex import SOLVERS
-from gridless.windows.measurements import MAX_BLOCK_LENGTH, Layout, layout_at
-from gridless.windows.sensing import Health, whitened
+from gridless.windows.measurements import MAX_BLOCK_LENGTH, Layout, check_layout, layout_at
+from gridless.windows.sensing import whitened
 from gridless.windows.window import Window
-
-_MAX_ADMM_SIZE = 1024
 
 
 class Estimator:
@@ -45,6 +39,9 @@ class Estimator:
         false_alarm: the chance that noise alone gives a path in a window.
         track: start from the last window's paths, and give each path a lasting ``id``.
         order: the mode order I of the convex problem; by default, from a tolerance.
+        array_error: the RMS error of each element's phase in degrees, and of its gain in like
+            measure. It widens the error bars, and no path is claimed that it could give. By
+            default the error is judged from each window.
 
     Attributes:
         notice: what the user should know of this array, such as the side that a line reports.
@@ -63,28 +60,25 @@ class Estimator:
         false_alarm: float = 0.01,
         track: bool = False,
         order: int | None = None,
+        array_error: float | None = None,
     ) -> None:
         if not 0 < finite_number("false_alarm", false_alarm) <= 0.5:
             raise InputError(f"false_alarm must be above 0 and at most 0.5, not {false_alarm!r}")
         if elevation and solver == "admm":
             raise InputError("ADMM solves for azimuth only; use the atoms solver for elevation")
         self.array = checked_array(array)
-        self._aperture = Aperture(array, bool(elevation))
         sector = sector_from_degrees(sector_deg)
-        if sector is not None and (sector := sector.overlap(self._aperture.domain)) is None:
-            raise InputError("the sector lies outside the azimuths that the response table covers")
-        self._finder = PathFinder(
-            None if paths == "auto" else whole_number('paths, unless "auto",', paths),
-            one_of("method", method, METHODS),
-            sector,
-            float(false_alarm),
-        )
-        line = UniformLine.of(array) if method.startswith("ula") else None
+        self._aperture = Aperture(array, bool(elevation), sector)
+        count = None if paths == "auto" else whole_number('paths, unless "auto",', paths)
+        line = UniformLine.of(array) if one_of("method", method, METHODS)[:3] == "ula" else None
         order = separate(array, order).order
-        self._convex = ConvexSolver(one_of("solver", solver, SOLVERS), order, line)
-        self._refine = bool(refine)
-        self._tracker = Tracker(self._aperture) if track else None
-        self._instrument = lru_cache(maxsize=4)(self._new_instrument)
+        self._convex = ConvexSolver(method, one_of("solver", solver, SOLVERS), order, line)
+        # With elevation the atoms are plane waves, for which there is only the core's solver.
+        convex = self._convex._replace(line=None) if elevation else self._convex
+        self._engine = Engine(
+            [self._aperture], count, false_alarm, array_error, bool(track), refine, convex
+        )
+        self._models = lru_cache(maxsize=4)(self._new_model)
         self.notice = self._aperture.notice if sector is None or elevation else None
 
     def check(self, combiner: Combiner, block_length: int = 1) -> None:
@@ -93,9 +87,9 @@ class Estimator:
         length = whole_number("block_length", block_length, 1, MAX_BLOCK_LENGTH)
         # A block that starts with a switch sees nothing while it settles.
         layout = layout_at(combiner, 0 if length > combiner.settling else combiner.settling, length)
-        size = len(whitened(combiner, layout, Health()).matrix)
-        check_size(self._aperture, size)
-        paths = self._finder.paths or 1
+        size = len(whitened(combiner, layout).matrix)
+        self._engine.check_size(size)
+        paths = self._engine.paths or 1
         if size <= paths:
             fix = "more chains" if combiner.fixed else "a block length that spans more matrices"
             raise InputError(
@@ -104,7 +98,7 @@ class Estimator:
                 + (", or fewer paths" if paths > 1 else "")
             )
         if (
-            self._finder.method.endswith("lrscr")
+            self._convex.method.endswith("lrscr")
             and not combiner.fixed
             and length % combiner.period
         ):
@@ -117,8 +111,7 @@ class Estimator:
                 f"window must be a gridless.Window, not {type(window).__name__}; "
                 f"Window.from_samples makes one"
             )
-        check_fit(window.combiner, self.array.size)
-        return self._estimate(window)
+        return estimate_calibrated(self, window, 0.0)
 
     def spectrum(self, window: Window, estimate: Estimate, points: int = 360) -> np.ndarray:
         """Return power at ``points`` azimuths from 0°, for display.
@@ -126,72 +119,32 @@ class Estimator:
         Each path is a narrow peak of its own power, on the beam scan of what the paths leave.
         """
         points = whole_number("points", points, 4, 2**16)
-        state = Health(estimate.dead_elements, estimate.dead_chains)
-        observation = self._observe(window, state) if _is_finite(window) else None
+        seen = None
+        if window.groups and is_finite(window.groups):
+            dead = estimate.dead_elements, estimate.dead_chains
+            seen = core.whiten(self._model(window), measurements(window.groups), *dead)
         return (
-            np.zeros(points) if observation is None else spectrum.of(observation, estimate, points)
+            np.zeros(points)
+            if seen is None
+            else spectrum.of(self._aperture, seen, estimate, points)
         )
 
-    def _estimate(self, window: Window) -> Estimate:
-        def without_paths(status: str) -> Estimate:
-            if self._tracker is not None:
-                self._tracker.label(np.empty((0, self._aperture.axes)), [])
-            return Estimate(window.offset, window.snapshots, status, 0.0, (), *state[:2])
+    def _model(self, window: Window) -> Any:
+        return self._models(window.combiner, tuple(group.layout for group in window.groups))
 
-        state = Health()
-        if not window.groups:
-            return without_paths("too_short")
-        if not _is_finite(window):
-            return without_paths("not_finite")
-        state = health.quiet_channels(window)
-        observation = self._observe(window, state)
-        if observation is None:
-            return without_paths("silent")
-        if observation.core.most_paths < (self._finder.paths or 1):
-            return without_paths("too_short" if state == Health() else "dead_channels")
-
-        finding = self._find(
-            observation, None if self._tracker is None else self._tracker.last_directions
-        )
-        for _ in range(health.MAX_REVIEWS):
-            revised = health.review(window, finding, state)
-            observation = None if revised == state else self._observe(window, revised)
-            if observation is None or observation.core.most_paths < (self._finder.paths or 1):
-                break
-            state, finding = revised, self._find(observation, finding.fit.directions)
-        if self._refine:
-            return report(window, finding, self._finder, state, self._tracker)
-        finding, powers = unrefined(finding, self._finder)
-        return report(window, finding, self._finder, state, self._tracker, powers)
-
-    def _find(self, observation: Observation, warm: np.ndarray | None) -> Finding:
-        if self._convex.solver == "admm":
-            columns = observation.core.data.shape[1] * len(observation.instrument.sizes)
-            if (rows := 2 * self._convex.order + columns) > _MAX_ADMM_SIZE:
-                raise InputError(
-                    f"ADMM would factor a matrix of {rows} rows at every step, "
-                    f"past its limit of {_MAX_ADMM_SIZE}; use the atoms solver"
-                )
-        return carrier.find(self._finder, observation, warm)
-
-    def _observe(self, window: Window, state: Health) -> Observation | None:
-        layouts = tuple(group.layout for group in window.groups)
-        instrument, seen = self._instrument(window.combiner, layouts, state)
-        if instrument is None:
-            return None
-        return Observation.of(instrument, [window.groups[index] for index in seen])
-
-    def _new_instrument(
-        self, combiner: Combiner, layouts: tuple[Layout, ...], state: Health
-    ) -> tuple[Instrument | None, list[int]]:
-        """Return the instrument of the layouts that still pass some signal, and which they are."""
-        views = [whitened(combiner, layout, state) for layout in layouts]
-        seen = [index for index, view in enumerate(views) if len(view.matrix)]
-        if not seen:
-            return None, seen
-        return Instrument(self._aperture, [views[index] for index in seen], self._convex), seen
+    def _new_model(self, combiner: Combiner, layouts: tuple[Layout, ...]) -> Any:
+        for layout in layouts:
+            check_layout(combiner, layout)
+        return self._engine.model(combiner, layouts)
 
 
-def _is_finite(window: Window) -> bool:
-    """Return whether the values are finite, and small enough that their squares are too."""
-    return math.isfinite(1e20 * sum(float(np.vdot(g.values, g.values).real) for g in window.groups))
+def estimate_calibrated(estimator: Estimator, window: Window, error_deg: float) -> Estimate:
+    """Return the estimate of a window whose calibration is uncertain by ``error_deg``."""
+    engine, groups = estimator._engine, window.groups
+    check_fit(window.combiner, estimator.array.size)
+    if not groups or not is_finite(groups):
+        status = "not_finite" if groups else "too_short"
+        return engine.without_paths(window.offset, window.snapshots, status)
+    estimator._convex.check_size(len(groups) * max(len(group.values) for group in groups))
+    outcome = engine.run(estimator._model(window), groups, error_deg)
+    return engine.described(window.offset, window.snapshots, outcome, outcome.report)

@@ -1,37 +1,48 @@
 """The estimator for an array at each end: a sweep of the precoder in, paired angles out."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import chdtri
 
 from gridless.checks import InputError, finite_number, whole_number
-from gridless.estimation.estimate import Estimate, Path
-from gridless.estimation.mimo_fit import PairFit
-from gridless.estimation.mimo_link import End, Link
+from gridless.core import core
+from gridless.estimation.aperture import Aperture
+from gridless.estimation.engine import Engine, is_finite, measurements
+from gridless.estimation.estimate import Estimate, path_steering
 from gridless.estimation.mimo_pairing import decoupled_pairs
-from gridless.estimation.mimo_search import MAX_PATHS, PairSearch
 from gridless.estimation.sector import sector_from_degrees
-from gridless.model.arguments import checked_combiner
+from gridless.model.arguments import checked_array, checked_combiner
+from gridless.model.array import Array
 from gridless.model.combiner import Combiner
+from gridless.model.manifold import separate
 from gridless.model.measured_array import AnyArray
 from gridless.model.precoder import checked_precoder
-from gridless.solvers.decoupled_anm import MAX_MEASUREMENTS
-from gridless.windows.measurements import checked_samples
+from gridless.windows.measurements import Layout, checked_samples
+from gridless.windows.window import Group
 
+MAX_PATHS = 16
 MAX_VALUES = 65536
-_START_VALUES = 400  # of a sweep, for D-ANM to start the search from
-_REMEMBERED_LINKS = 16
-_POOR_FIT = 0.1  # the share of the signal left unexplained
-_CHANCE_STRUCTURE = 1e-4  # how often noise may look like an unexplained signal
+MAX_ORDER = 256
+MAX_PAIRS = 2**23
+_REMEMBERED_SWEEPS = 16
+
+
+class _Sweep(NamedTuple):
+    """A sweep's measurement model. It is one measurement, of the snapshots that are settled."""
+
+    model: Any
+    layout: Layout
+    settled: np.ndarray
 
 
 @dataclass(frozen=True)
 class MimoEstimate(Estimate):
     """An estimate whose paths have a ``departure_deg``, with their complex ``gains``, (K,).
 
-    ``channel`` is H = Σ_k g_k a(azimuth_k) a_tx(departure_k)ᴴ, (N, N_tx).
+    ``channel`` is H = Σ_k g_k a(azimuth_k) a_tx(departure_k)ᴴ, (N, N_tx), at the sweep's start.
     """
 
     gains: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False, compare=False)
@@ -42,8 +53,9 @@ class MimoEstimator:
     """Finds each path's arrival, departure and gain in Y = W H F + W N.
 
     ``precoder`` is F, (N_tx, P): a window is P snapshots over which H is constant, snapshot p
-    being sent through column p. D-ANM gives the start and maximum likelihood the result; without
-    ``refine`` the angles are D-ANM's own. ``sector_deg`` limits the arrivals that are reported.
+    being sent through column p. Without ``refine`` the angles are D-ANM's own. The other options
+    are the ``Estimator``'s: ``sector_deg`` and ``elevation`` are of the arrivals, and
+    ``array_error`` is of both arrays.
     """
 
     def __init__(
@@ -57,21 +69,26 @@ class MimoEstimator:
         refine: bool = True,
         sector_deg: tuple[float, float] | None = None,
         false_alarm: float = 0.01,
+        elevation: bool = False,
+        track: bool = False,
+        array_error: float | None = None,
     ) -> None:
-        self._sector = sector_from_degrees(sector_deg)
-        self._ends = End("the array", array, self._sector), End("the transmit array", tx_array)
-        self.array, self.tx_array = array, tx_array
+        self.array, self.tx_array = checked_array(array), checked_array(tx_array)
+        for name, end in ("the array", array), ("the transmit array", tx_array):
+            if (order := separate(end).order) > MAX_ORDER:
+                raise InputError(
+                    f"{name} needs mode order {order}, past the limit of {MAX_ORDER} for two "
+                    f"arrays (about 75 wavelengths across); are the positions in metres?"
+                )
+        sector = sector_from_degrees(sector_deg)
+        apertures = Aperture(array, bool(elevation), sector), Aperture(tx_array, sends=True)
         self.precoder = checked_precoder(precoder, tx_array.size)
         self.combiner = checked_combiner(combiner, array)
         self.snapshots = self.precoder.shape[1]
-        self._paths = (
+        count = (
             None if paths == "auto" else whole_number('paths, unless "auto",', paths, 1, MAX_PATHS)
         )
-        if not self._counted(self._ends[0].grid_deg).any():
-            raise InputError("the sector lies outside the azimuths that the response table covers")
-        self._refine = bool(refine)
-        self._false_alarm = finite_number("false_alarm", false_alarm)
-        if not 1e-12 <= false_alarm <= 0.5:
+        if not 1e-12 <= finite_number("false_alarm", false_alarm) <= 0.5:
             raise InputError(f"false_alarm must be from 1e-12 to 0.5, not {false_alarm!r}")
         if self.snapshots * self.combiner.chains > MAX_VALUES:
             raise InputError(
@@ -80,15 +97,29 @@ class MimoEstimator:
             )
         if not (refine or self.combiner.fixed):
             raise InputError("D-ANM alone needs a fixed combiner; leave the refinement on")
-        self._links: dict[tuple[int, int], tuple[Link, PairSearch] | str] = {}
-        if isinstance(lack := self._link(self.snapshots, 0), str):
+        if elevation and not refine:
+            raise InputError("D-ANM alone gives no elevation; leave the refinement on")
+        if (pairs := len(apertures[0].grid) * len(apertures[1].grid)) > MAX_PAIRS:
+            raise InputError(
+                f"scanning {pairs} pairs of directions is past the limit of {MAX_PAIRS}; "
+                f"use smaller arrays, or no elevation"
+            )
+        self._refine = bool(refine)
+        self._engine = Engine(apertures, count, false_alarm, array_error, bool(track))
+        self._sweeps: dict[tuple[int, int], _Sweep | str] = {}
+        if isinstance(lack := self._sweep(self.snapshots, 0), str):
             raise InputError(lack)
+        lines = {"departures": tx_array} | ({} if sector or elevation else {"arrivals": array})
         sides = [
-            f"{what} are reported from {end.axis_deg:g}° to {end.axis_deg + 180:g}°"
-            for what, end in zip(("arrivals", "departures"), self._ends, strict=True)
-            if end.axis_deg is not None and not (what == "arrivals" and self._sector)
+            f"{what} are reported from {axis:g}° to {axis + 180:g}°"
+            for what, end in sorted(lines.items())
+            if isinstance(end, Array) and (axis := end.line_axis_deg) is not None
         ]
-        self.notice = f"a line cannot tell its sides apart: {', '.join(sides)}" if sides else None
+        notices = [
+            apertures[0].notice if elevation else None,
+            f"a line cannot tell its sides apart: {', '.join(sides)}" if sides else None,
+        ]
+        self.notice = "; ".join(filter(None, notices)) or None
 
     def estimate(
         self, samples: ArrayLike, offset: int = 0, position: int | None = None
@@ -98,140 +129,92 @@ class MimoEstimator:
         ``position`` places the first snapshot in the combiner's schedule; it defaults to
         ``offset``. Trouble in the data is a status, never an exception.
         """
-        values = checked_samples(samples, self.combiner)
-        count = whole_number("the number of snapshots in a sweep", len(values), 1, self.snapshots)
-        offset = whole_number("offset", offset, 0)
-        position = offset if position is None else whole_number("position", position, 0)
-
-        def nothing(status: str) -> MimoEstimate:
-            channel = np.zeros((self.array.size, self.tx_array.size), complex)
-            return MimoEstimate(offset, count, status, gains=np.empty(0, complex), channel=channel)
-
-        known = self._link(count, position)
-        if isinstance(known, str):
-            return nothing("too_short")
-        link, search = known
-        with np.errstate(invalid="ignore", over="ignore"):
-            white = link.whiten(values.astype(complex))
-            level = float(np.linalg.norm(white))
-        if not 0 < level < np.inf:
-            return nothing("silent" if level == 0 else "not_finite")
-        fit, status = self._fit(PairFit(link, white / level, np.empty(0)), search)
-        return self._report(fit, level, offset, count, status)
+        return estimate_sweep(self, samples, offset, position, 0.0)
 
     def csi(self, estimate: MimoEstimate) -> np.ndarray:
         """Return what each snapshot brought to the antennas, H f_p, as (snapshots, N)."""
-        return (estimate.channel @ self.precoder[:, : estimate.snapshots]).T
+        turns = np.exp(1j * estimate.carrier_offset_rad * np.arange(estimate.snapshots))
+        return (estimate.channel @ self.precoder[:, : estimate.snapshots] * turns).T
 
-    def _link(self, count: int, position: int) -> tuple[Link, PairSearch] | str:
-        """Return the link for the first ``count`` beams, or say what it lacks."""
-        key = count, 0 if self.combiner.fixed else position % self.combiner.period
-        if key not in self._links:
-            if len(self._links) >= _REMEMBERED_LINKS:
-                self._links.clear()
-            link = Link(self._ends, self.precoder[:, :count], self.combiner, key[1])
-            lack = _lack(link, self._paths or 1)
-            self._links[key] = lack or (link, PairSearch(link, self._false_alarm))
-        return self._links[key]
+    def _sweep(self, count: int, position: int) -> _Sweep | str:
+        """Return the model of the first ``count`` beams, or say what they lack."""
+        combiner = self.combiner
+        key = count, 0 if combiner.fixed else position % combiner.period
+        if key not in self._sweeps:
+            if len(self._sweeps) >= _REMEMBERED_SWEEPS:
+                self._sweeps.clear()
+            settled = np.flatnonzero(combiner.settled(key[1], count))
+            indices = combiner.indices(key[1], count)[settled]
+            layout = Layout(tuple(indices.tolist()), (1,) * len(settled), tuple(1.0 * settled))
+            beams = self.precoder.T[settled]
+            model = self._engine.model(combiner, [layout], beams) if len(settled) else None
+            values = 0 if model is None else sum(model.sizes)
+            lack = _lack(values, beams, combiner.matrices[np.unique(indices)], self._engine.paths)
+            self._sweeps[key] = lack or _Sweep(model, layout, settled)
+        return self._sweeps[key]
 
-    def _counted(self, azimuth_deg: np.ndarray) -> np.ndarray:
-        return self._ends[0].prefers(azimuth_deg) | (self._sector is None)
-
-    def _fit(self, empty: PairFit, search: PairSearch) -> tuple[PairFit, str]:
-        # A greedy search gives the noise level for τ, and stands in where D-ANM does not apply.
-        best = search.significant(empty)
-        count = max(len(best), self._paths or 0)
-        if count and empty.link.fixed:
-            start = decoupled_pairs(
-                best, count, _START_VALUES if self._refine else MAX_MEASUREMENTS
-            )
-            polished = start.refined()
-            if (
-                len(polished) != len(best)
-                or abs(polished.cost - best.cost) > 0.01 * best.noise_power
-            ):
-                best = min(best, search.significant(polished), key=search.penalised)
-        fit = best = search.folded(best)
-        if self._paths is not None:
-            fit = search.resized(best, self._paths, self._counted)
-        if _fits_poorly(fit, best) or len(best) == MAX_PATHS != self._paths:
-            status = "poor_fit"
-        elif search.weak(fit) or self._counted(fit.pairs[:, 0]).sum() < (self._paths or 0):
-            status = "weak_path"
-        else:
-            status = "ambiguous" if search.ambiguous(fit) else "ok"
-        if len(fit) and not self._refine:
-            fit = (
-                start
-                if len(start) == len(fit)
-                else decoupled_pairs(best, len(fit), MAX_MEASUREMENTS)
-            )
-        return fit, status
-
-    def _report(
-        self, fit: PairFit, level: float, offset: int, count: int, status: str
-    ) -> MimoEstimate:
-        order = np.argsort(-np.abs(fit.gains))
-        # The second remainder takes care of a tiny negative angle, which rounds to 360.
-        pairs, std, gains = fit.pairs[order] % 360 % 360, fit.std_deg()[order], fit.gains[order]
-        gains, inside = level * gains, self._counted(pairs[:, 0])
-        paths = [
-            Path(
-                azimuth_deg=float(pair[0]),
-                azimuth_std_deg=float(bars[0]),
-                power=float(abs(gain) ** 2),
-                departure_deg=float(pair[1]),
-                departure_std_deg=float(bars[1]),
-            )
-            for pair, bars, gain in zip(pairs, std, gains, strict=True)
-        ]
-        pairs, gains = pairs[inside], gains[inside]
-        departures = self.tx_array.steering(pairs[:, 1])
-        return MimoEstimate(
-            offset,
-            count,
-            status,
-            noise_power=fit.noise_power * level**2,
-            paths=tuple(path for path, kept in zip(paths, inside, strict=True) if kept),
-            outside=tuple(path for path, kept in zip(paths, inside, strict=True) if not kept),
-            gains=gains,
-            channel=(self.array.steering(pairs[:, 0]) * gains) @ departures.conj().T,
+    def _unrefined(self, sweep: _Sweep, group: Group, outcome: Any) -> Any:
+        """Return the report of as many paths as the outcome has, at D-ANM's angles."""
+        _, _, noise_power, carrier_offset, *_ = outcome.summary
+        samples = group.values.reshape(len(sweep.settled), -1)
+        pairs = decoupled_pairs(
+            self._engine.apertures,
+            self.combiner.matrices[0],
+            self.precoder[:, sweep.settled],
+            samples * np.exp(-1j * carrier_offset * sweep.settled)[:, None],
+            noise_power,
+            len(outcome.report.directions),
         )
+        window = core.whiten(sweep.model, measurements([group]), [], []).derotated(carrier_offset)
+        held = window.fit(pairs, noise_power / window.power * window.energy, math.inf)
+        return core.report(window, held, self._engine.options())
+
+    def _with_channel(self, estimate: Estimate, gains: np.ndarray) -> MimoEstimate:
+        departures = self.tx_array.steering([path.departure_deg for path in estimate.paths])
+        channel = (path_steering(self.array, estimate.paths) * gains) @ departures.conj().T
+        known = vars(replace(estimate, gain_covariance=None))
+        return MimoEstimate(**known, gains=gains, channel=channel)
 
 
-def _lack(link: Link, paths: int) -> str | None:
-    """Return why this many paths cannot be found through a link, if they cannot."""
-    if link.size < 3 * paths + 2:
+def estimate_sweep(
+    estimator: MimoEstimator,
+    samples: ArrayLike,
+    offset: int,
+    position: int | None,
+    error_deg: float,
+) -> MimoEstimate:
+    """Return the estimate of a sweep whose calibration is uncertain by ``error_deg``."""
+    values, engine = checked_samples(samples, estimator.combiner), estimator._engine
+    count = whole_number("the number of snapshots in a sweep", len(values), 1, estimator.snapshots)
+    offset = whole_number("offset", offset, 0)
+    position = offset if position is None else whole_number("position", position, 0)
+    sweep, gains = estimator._sweep(count, position), np.empty(0, complex)
+    if isinstance(sweep, str):
+        return estimator._with_channel(engine.without_paths(offset, count, "too_short"), gains)
+    group = Group.of(sweep.layout, values[sweep.settled].reshape(1, -1))
+    if not is_finite([group]):
+        return estimator._with_channel(engine.without_paths(offset, count, "not_finite"), gains)
+    outcome = engine.run(sweep.model, [group], error_deg)
+    report = outcome.report
+    if len(report.directions) and not estimator._refine:
+        report = estimator._unrefined(sweep, group, outcome)
+    if reported := report.reported:
+        gains = report.gains[:reported] * engine.origin_factors(report.directions[:reported])
+    return estimator._with_channel(engine.described(offset, count, outcome, report), gains)
+
+
+def _lack(values: int, beams: np.ndarray, matrices: np.ndarray, paths: int | None) -> str | None:
+    """Return why this many paths cannot be found in a sweep, if they cannot."""
+    paths = paths or 1
+    if values < 3 * paths + 2:
         return (
-            f"a sweep gives {link.size} independent values and {paths} paths need "
+            f"a sweep gives {values} independent values and {paths} paths need "
             f"{3 * paths + 2}; use more beams or chains"
         )
-    if np.linalg.matrix_rank(link.beams, 1e-6 * np.linalg.norm(link.beams)) < 2:
+    if np.linalg.matrix_rank(beams, 1e-6 * np.linalg.norm(beams)) < 2:
         return "one beam cannot show a departure; the precoder needs two or more that differ"
-    if np.linalg.matrix_rank(np.vstack(list(link.matrices)), 1e-6) < 2:
+    rows = np.vstack(list(matrices))
+    rows = rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300)
+    if np.linalg.matrix_rank(rows, 1e-5) < 2:
         return "one fixed chain cannot show an arrival; use more, or change its weights in a sweep"
     return None
-
-
-def _fits_poorly(fit: PairFit, best: PairFit) -> bool:
-    """Return whether much of the signal is left over, or paths all but cancel each other."""
-    explained = max(1.0 - fit.cost, 0.0)
-    if len(fit) and np.linalg.norm(fit.responses * fit.gains) ** 2 > 100 * explained:
-        return True
-    return max(fit.cost - best.cost, _structure(fit)) > _POOR_FIT * explained
-
-
-def _structure(fit: PairFit) -> float:
-    """Return the energy by which the residual's strongest directions stand out of white noise.
-
-    A signal that is no sum of paths, as from a wrong precoder or array, still has low rank.
-    John's test of sphericity tells it from noise.
-    """
-    residual = fit.residual.reshape(len(fit.link.beams), -1)
-    if not fit.link.fixed or not fit.cost:
-        return 0.0
-    shares = np.linalg.svd(residual, compute_uv=False) ** 2 / fit.cost
-    statistic = residual.size * (len(shares) * shares @ shares - 1)
-    if statistic < chdtri(len(shares) ** 2 - 1, _CHANCE_STRUCTURE):
-        return 0.0
-    return fit.cost * float(shares[0] - shares.mean())

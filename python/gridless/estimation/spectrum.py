@@ -1,29 +1,33 @@
 """A picture of an estimate against azimuth."""
 
+import math
+from typing import Any
+
 import numpy as np
 
+from gridless.estimation.aperture import Aperture
 from gridless.estimation.estimate import Estimate
-from gridless.estimation.observation import Observation
 
 
-def of(observation: Observation, estimate: Estimate, points: int) -> np.ndarray:
+def of(aperture: Aperture, window: Any, estimate: Estimate, points: int) -> np.ndarray:
     """Return each path as a peak as wide as its error, on the residual's beam scan.
 
     The scan is the power that one more path would take, so it shows the noise floor and anything
-    that the paths leave out. Over elevation it is the highest at each azimuth.
+    that the paths leave out. Over elevation it is the highest at each azimuth. ``window`` is the
+    core's whitened one.
     """
-    instrument, paths = observation.instrument, estimate.paths + estimate.outside
+    paths = estimate.paths + estimate.outside
     angles = [(path.azimuth_deg, path.elevation_deg or 0.0) for path in paths]
-    directions = np.radians(angles).reshape(-1, 2)[:, : instrument.aperture.axes]
+    directions = np.radians(angles).reshape(-1, 2)[:, : aperture.axes]
     if estimate.carrier_offset_rad:
-        observation = observation.derotated(estimate.carrier_offset_rad)
-    expected = estimate.noise_power / observation.power * observation.energy
-    falls = observation.core.falls(observation.held(directions, expected))
-    levels = falls * observation.power / (observation.count * instrument.response_energy)
+        window = window.derotated(estimate.carrier_offset_rad)
+    expected = estimate.noise_power / window.power * window.energy
+    falls = window.falls(window.fit(directions, expected, math.inf))
+    levels = falls * window.power / (window.looks * window.response_energy)
 
     azimuths = np.arange(points) * 360 / points
-    scanned = np.degrees(instrument.aperture.grid[:, 0]) % 360
-    if instrument.aperture.axes == 2:
+    scanned = np.degrees(aperture.grid[:, 0]) % 360
+    if aperture.axes == 2:
         power = np.full(points, levels.min())
         np.maximum.at(power, np.rint(scanned * points / 360).astype(int) % points, levels)
     else:

@@ -1,7 +1,9 @@
 """Lasting ids for paths, from window to window."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import add
 
 import numpy as np
 
@@ -15,14 +17,13 @@ _SPEED_MEMORY = 8  # windows
 @dataclass(eq=False)
 class _Track:
     id: int
-    position: list[float]  # a unit vector
+    position: list[float]  # a unit vector for each array
     velocity: list[float]  # per window
     seen: int = 1
     missed: int = 0
 
     def advance(self) -> None:
-        (x, y, z), (u, v, w) = self.position, self.velocity
-        self.position = [x + u, y + v, z + w]
+        self.position = list(map(add, self.position, self.velocity))
         self.missed += 1
 
     def learn(self, position: list[float], trust: float) -> None:
@@ -44,11 +45,13 @@ class Tracker:
     so each leaves a crossing on its own course.
     """
 
-    def __init__(self, aperture: Aperture) -> None:
-        self._beam = min(2 / aperture.reach, 0.35)
+    def __init__(self, apertures: Sequence[Aperture]) -> None:
+        beams = [min(2 / aperture.reach, 0.35) for aperture in apertures]
+        self._beam, self._axes = beams[0], apertures[0].axes
+        self._departure_scale = beams[0] / beams[-1]  # so that a beam is as wide at either end
         self._tracks: list[_Track] = []
         self._next_id = 0
-        self.last_directions = np.empty((0, aperture.axes))
+        self.last_directions = np.empty((0, sum(aperture.axes for aperture in apertures)))
 
     def label(self, directions: np.ndarray, stds_deg: list[float]) -> list[int]:
         """Take a window's directions, the reported ones first, and return an id for each of those.
@@ -56,7 +59,12 @@ class Tracker:
         ``stds_deg`` holds their azimuths' standard deviations.
         """
         self.last_directions = directions
-        found = unit_vectors(directions[: len(stds_deg)]).tolist()
+        reported = directions[: len(stds_deg)]
+        vectors = unit_vectors(reported[:, : self._axes])
+        if reported.shape[1] > self._axes:
+            departures = self._departure_scale * unit_vectors(reported[:, self._axes :])
+            vectors = np.hstack([vectors, departures])
+        found = vectors.tolist()
         stds = [math.radians(std) for std in stds_deg]
         for track in self._tracks:
             track.advance()
@@ -66,7 +74,7 @@ class Tracker:
 
         for k, (std, position) in enumerate(zip(stds, found, strict=True)):
             if k not in owners:
-                owners[k] = _Track(self._next_id, position, [0.0] * 3)
+                owners[k] = _Track(self._next_id, position, [0.0] * len(position))
                 self._next_id += 1
             elif not lost or not any(self._hides(position, track) for track in lost):
                 doubt = std / (0.1 * self._beam)

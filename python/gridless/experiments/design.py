@@ -11,6 +11,7 @@ from gridless.experiments.phase_transition import Regime
 from gridless.experiments.survey import Survey
 from gridless.model.array import Array
 from gridless.model.combiner import Combiner
+from gridless.model.impairments import Impairments
 from gridless.model.manifold import centred_phases, separate
 from gridless.model.measured_array import AnyArray
 from gridless.windows.measurements import MAX_BLOCK_LENGTH
@@ -61,14 +62,20 @@ def design(
     snr_db: float,
     order: int | None = None,
     block_length: int = 1,
+    noise: Impairments | None = None,
 ) -> Design:
-    """Return the limits for ``paths`` paths of unit power, each ``snr_db`` over the noise."""
+    """Return the limits for ``paths`` paths of unit power, each ``snr_db`` over the noise.
+
+    Of ``noise``, the ``chain_noise`` and the ``bandwidth`` count.
+    """
     paths = whole_number("paths", paths, 1, MAX_PATHS)
     block_length = whole_number("the block length", block_length, 1, MAX_BLOCK_LENGTH)
     if abs(finite_number("the SNR", snr_db)) > 300:
         raise InputError(f"the SNR must lie between -300 and 300 dB, not {snr_db!r}")
     manifold = separate(array, order)
-    survey = Survey(array, combiner or Combiner.identity(array.size), snapshots, block_length)
+    survey = Survey(
+        array, combiner or Combiner.identity(array.size), snapshots, block_length, noise
+    )
     regime, chains = _regime(survey), int(survey.values)
     likeness, mirror = survey.likeness(), survey.mirror_likeness()
     levels, twins = _sidelobes(likeness, survey.whole_circle)

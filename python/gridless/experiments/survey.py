@@ -8,8 +8,9 @@ import numpy as np
 from gridless.checks import InputError
 from gridless.model.array import Array
 from gridless.model.combiner import Combiner
+from gridless.model.impairments import Impairments
 from gridless.model.manifold import separate
-from gridless.model.measured_array import AnyArray
+from gridless.model.measured_array import AnyArray, element_power
 from gridless.windows.measurements import measure
 from gridless.windows.sensing import Health, whitened
 
@@ -30,10 +31,15 @@ class Survey:
     """Every quantity is on ``azimuth_deg``: the circle, a line's half-plane or a table's sector."""
 
     def __init__(
-        self, array: AnyArray, combiner: Combiner, snapshots: int, block_length: int = 1
+        self,
+        array: AnyArray,
+        combiner: Combiner,
+        snapshots: int,
+        block_length: int = 1,
+        noise: Impairments | None = None,
     ) -> None:
         self.array = array
-        self.looks = _looks(combiner, snapshots, block_length)
+        self.looks = _looks(combiner, snapshots, block_length, noise or Impairments())
         self.axis_deg = array.line_axis_deg if isinstance(array, Array) else None
         if isinstance(array, Array):
             low, width = (0.0, 360.0) if self.axis_deg is None else (self.axis_deg, 180.0)
@@ -75,8 +81,9 @@ class Survey:
                 along = np.abs((own.conj() * slope).sum(axis=0)) ** 2 / (_energy(own) + 1e-300)
                 free = _energy(slope) - along
                 row += look.repeats * np.where(free > 1e-12 * _energy(tangent), free, 0.0)
+        snr = 10 ** (snr_db / 10) / element_power(self.array)
         with np.errstate(divide="ignore"):
-            return np.degrees((2 * 10 ** (snr_db / 10) * np.median(information, axis=0)) ** -0.5)
+            return np.degrees((2 * snr * np.median(information, axis=0)) ** -0.5)
 
     def likeness(self, through_combiner: bool = True) -> np.ndarray:
         """Return the share of a path at each azimuth (row) that one at another would explain."""
@@ -110,7 +117,7 @@ class Survey:
         return list(zip(self.looks, self._responses, strict=True))
 
 
-def _looks(combiner: Combiner, snapshots: int, block_length: int) -> list[Look]:
+def _looks(combiner: Combiner, snapshots: int, block_length: int, noise: Impairments) -> list[Look]:
     cycle = math.lcm(combiner.period, block_length)
     length = min(snapshots, cycle, max(_MAX_SNAPSHOTS, block_length))
     batches = list(
@@ -123,9 +130,8 @@ def _looks(combiner: Combiner, snapshots: int, block_length: int) -> list[Look]:
     scale = (
         snapshots / length * sum(len(b.values) for b in batches) / sum(len(b.values) for b in kept)
     )
-    return [
-        Look(scale * len(b.values), whitened(combiner, b.layout, Health()).matrix) for b in kept
-    ]
+    scale, health = scale * noise.bandwidth, Health(chain_noise=noise.chain_noise)
+    return [Look(scale * len(b.values), whitened(combiner, b.layout, health).matrix) for b in kept]
 
 
 def _energy(columns: np.ndarray) -> np.ndarray:

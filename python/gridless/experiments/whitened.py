@@ -6,7 +6,7 @@ import numpy as np
 
 from gridless.model.combiner import Combiner
 from gridless.windows.measurements import measure
-from gridless.windows.sensing import Health, whitened
+from gridless.windows.sensing import whitened
 
 
 class Whitened(NamedTuple):
@@ -20,7 +20,7 @@ def whiten(combiner: Combiner, samples: np.ndarray, position: int = 0) -> list[W
     """Return (snapshots, M) sorted by the matrix that each went through."""
     parts = []
     for batch in measure(samples, combiner, position, 1):
-        view = whitened(combiner, batch.layout, Health())
+        view = whitened(combiner, batch.layout)
         parts.append(Whitened(view.matrix, batch.values @ view.whitener.T))
     return parts
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridless.checks import InputError, finite_array, positive_number, whole_number
+from gridless.checks import InputError, finite_array, whole_number
 from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
-from gridless.model.whitening import whitener
+from gridless.model.noise import band_share, noise_powers, whitener
 
 
 @dataclass(frozen=True)
@@ -25,18 +25,24 @@ def cramer_rao_bound(
     combiner: Combiner | None,
     azimuth_deg: ArrayLike,
     gains: ArrayLike,
-    noise_power: float,
+    noise_power: ArrayLike,
     *,
     elevation_deg: ArrayLike | None = None,
     block_length: int = 1,
     position: int = 0,
+    chain_noise_power: ArrayLike = 0.0,
+    bandwidth: float = 1.0,
 ) -> Bound:
     """Return the bound for one draw of ``gains``, (snapshots, K), unknown to the estimator.
 
-    The Fisher information is (2/σ²) Σ_blocks Re[(Dᴴ P D) ∘ (g* gᵀ)], with D the whitened
+    The Fisher information is 2 Σ_blocks Re[(Dᴴ P D) ∘ (g* gᵀ)], with D the whitened
     slopes of a block's stacked responses and P the projector away from those responses.
     Elevations are unknowns too when given. ``position`` places the first snapshot in the
     combiner's schedule.
+
+    ``noise_power`` enters at the antennas and ``chain_noise_power`` after the combiner; each is one
+    power for all, or one for each. Behind a filter that passes the share ``bandwidth`` of the
+    sampled band, a snapshot is worth that share of an independent one.
     """
     combiner = checked_combiner(combiner, checked_array(array))
     steering = array.steering(azimuth_deg, 0.0 if elevation_deg is None else elevation_deg)
@@ -59,8 +65,14 @@ def cramer_rao_bound(
             rows_by_pattern.setdefault(pattern, []).append(start)
 
     columns = np.hstack([steering, *slopes[:axes]])
+    noise = (
+        noise_powers("noise_power", noise_power, combiner.antennas),
+        noise_powers("chain_noise_power", chain_noise_power, combiner.chains),
+    )
+    if not (noise[0].all() or noise[1].all()):
+        raise InputError("noise_power must be above zero, unless chain_noise_power is")
     seen = {
-        index: whitener(combiner.matrices[index]) @ combiner.matrices[index] @ columns
+        index: whitener(combiner.matrices[index], *noise) @ combiner.matrices[index] @ columns
         for index in np.unique(indices)
     }
     information = np.zeros((axes * paths, axes * paths))
@@ -72,7 +84,7 @@ def cramer_rao_bound(
         information += ((free.conj().T @ free) * (amplitudes.conj().T @ amplitudes)).real
         unprojected += float(np.linalg.norm(tangents) * np.linalg.norm(amplitudes)) ** 2
     variances = inverse_diagonal(information, floor=1e-24 * unprojected)
-    std = np.degrees(np.sqrt(positive_number("noise_power", noise_power) / 2 * variances))
+    std = np.degrees(np.sqrt(variances / (2 * band_share(bandwidth))))
     return Bound(std[:paths], std[paths:] if axes == 2 else None)
 
 

@@ -35,7 +35,9 @@ class MeasuredArray:
             None if frequency_hz is None else positive_number("frequency_hz", frequency_hz)
         )
         self.sector_deg = covered_sector(self.azimuth_deg)
-        self.separation, self.fit_error = fit_response(np.radians(self.azimuth_deg), self.responses)
+        fitted = fit_response(np.radians(self.azimuth_deg), self.responses)
+        self.separation, self.fit_error, self._bearing_variance = fitted
+        self._element_power = float(np.mean(np.abs(self.responses) ** 2))
 
     def __repr__(self) -> str:
         return f"<MeasuredArray of {self.size} elements from {len(self.responses)} angles>"
@@ -64,3 +66,13 @@ class MeasuredArray:
 
 
 AnyArray = Array | MeasuredArray
+
+
+def element_power(array: AnyArray) -> float:
+    """Return an element's mean |response|². A path's power is its |gain|² times this."""
+    return 1.0 if isinstance(array, Array) else array._element_power
+
+
+def bearing_variance(array: MeasuredArray) -> float:
+    """Return the variance in rad² of a row's azimuth, as found from the table's other rows."""
+    return array._bearing_variance

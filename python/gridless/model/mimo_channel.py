@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from gridless.checks import InputError, finite_array, seeded
 from gridless.model.arguments import checked_array
 from gridless.model.channel import Channel, Draw, complex_normal
-from gridless.model.measured_array import AnyArray
+from gridless.model.measured_array import AnyArray, element_power
 
 
 class MimoChannel:
@@ -51,6 +51,7 @@ class MimoChannel:
             )
         self._arrivals = array.steering(self.azimuth_deg)
         self._departures = checked_array(tx_array).steering(self.departure_deg)
+        self._scale = element_power(tx_array) ** -0.5
 
     def send(self, transmitted: ArrayLike) -> Draw:
         """Pass the next (snapshots, N_tx) through. The draw's ``csi`` is H s, without the noise."""
@@ -59,7 +60,7 @@ class MimoChannel:
             raise InputError(
                 f"the channel takes (snapshots, {len(self._departures)}), not {sent.shape}"
             )
-        gains = self._paths.draw(len(sent)).gains
+        gains = self._scale * self._paths.draw(len(sent)).gains
         with np.errstate(invalid="ignore", over="ignore"):
             arriving = (gains * (sent @ self._departures.conj())) @ self._arrivals.T
         noise = np.sqrt(self.noise_power) * complex_normal(self._noise_rng, arriving.shape)

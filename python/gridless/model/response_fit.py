@@ -33,11 +33,12 @@ def covered_sector(azimuth_deg: np.ndarray) -> tuple[float, float] | None:
     return float(angles[(widest + 1) % len(angles)]), float(angles[widest])
 
 
-def fit_response(azimuth: np.ndarray, responses: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return C, with C v(θ) the response up to a phase for each row, and its relative error.
+def fit_response(azimuth: np.ndarray, responses: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """Return C, with C v(θ) the response up to a phase for each row, and its errors.
 
     A bearing does not depend on a row's common phase, so the phases are chosen to make the
-    series short. The error is of each row, predicted from the others.
+    series short. The errors are of each row, predicted from the others: the relative RMS error of
+    the response, and the variance of the azimuth that it points to.
     """
     empty = np.flatnonzero(~responses.any(axis=1))
     if len(empty):
@@ -64,7 +65,7 @@ def fit_response(azimuth: np.ndarray, responses: np.ndarray) -> tuple[np.ndarray
             f"the response table does not vary smoothly: rows predict their neighbours with "
             f"{error:.0%} error. Measure in finer steps, and check that azimuths are in degrees"
         )
-    return series.coefficients().T * np.abs(responses).max(), error
+    return series.coefficients().T * np.abs(responses).max(), error, series.bearing_variance(angles)
 
 
 def _transported(angles: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -117,14 +118,27 @@ class _Series:
 
     def error(self) -> float:
         """Return the relative RMS error of the rows, each predicted from the others."""
-        residual = self._rows - (self._left * self._kept) @ self._seen
-        misses = np.linalg.norm(residual, axis=1) / np.maximum(
-            1 - np.abs(self._left) ** 2 @ self._kept, 1e-14
-        )
+        misses = np.linalg.norm(self._misses(), axis=1)
         # A row at an edge or beside a gap cannot be predicted, and says little of the rest.
         return float(
             np.linalg.norm(np.minimum(misses, 3 * np.median(misses))) / np.linalg.norm(self._rows)
         )
+
+    def bearing_variance(self, angles: np.ndarray) -> float:
+        """Return the variance of the rows' azimuths, each found from the others, to first order."""
+        coefficients, vectors = self.coefficients(), harmonics(angles, len(self._prior)).T
+        modes = np.arange(len(self._prior)) - len(self._prior) // 2
+        fitted, slopes = vectors @ coefficients, (1j * modes * vectors) @ coefficients
+        along = (fitted.conj() * slopes).sum(axis=1) / ((np.abs(fitted) ** 2).sum(axis=1) + 1e-300)
+        free = slopes - along[:, None] * fitted
+        pulls = (free.conj() * self._misses()).real.sum(axis=1)
+        shifts = pulls / ((np.abs(free) ** 2).sum(axis=1) + 1e-300)
+        return float(np.median(np.abs(shifts)) / 0.6745) ** 2
+
+    def _misses(self) -> np.ndarray:
+        """Return each row less its prediction from the others."""
+        residual = self._rows - (self._left * self._kept) @ self._seen
+        return residual / np.maximum(1 - np.abs(self._left) ** 2 @ self._kept, 1e-14)[:, None]
 
     def rephased(self) -> np.ndarray:
         """Return the rows turned, by Gauss-Newton steps, to what this prior finds likeliest."""

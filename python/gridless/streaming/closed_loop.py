@@ -7,7 +7,7 @@ import numpy as np
 from gridless.checks import InputError
 from gridless.estimation.estimate import Estimate, path_steering
 from gridless.model.combiner import Combiner
-from gridless.model.measured_array import AnyArray
+from gridless.model.measured_array import AnyArray, element_power
 from gridless.windows.sensing import Health, derotation, whitened
 from gridless.windows.window import Window
 
@@ -54,6 +54,7 @@ def refit(array: AnyArray, sensed: Estimate, window: Window) -> Estimate:
         noise = sensed.noise_power * (np.abs(inverse) ** 2).sum(axis=1)
         powers += group.count * ((solved * inverse.conj()).sum(axis=1).real - noise)
     powers = np.maximum(powers / sum(group.count for group in window.groups), 0.0)
+    powers *= element_power(array)
     paths = tuple(replace(p, power=float(w)) for p, w in zip(held.paths, powers, strict=False))
     allowed = sensed.noise_power * (_SLACK * freedom + _DEVIATIONS * np.sqrt(freedom))
     fits = not freedom or residual <= allowed

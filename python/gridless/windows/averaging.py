@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import accumulate
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -80,6 +81,29 @@ class Sliding:
         return reduce(join, [*self._older[-1:], self._newer_joined])
 
 
+class _Sums(NamedTuple):
+    """Σw, Σw², Σ w y yᴴ and Σ w² |y|⁴ over a layout's measurements, and the latest excerpt."""
+
+    weight: float = 0.0
+    squares: float = 0.0
+    total: Any = 0.0
+    fourth: float = 0.0
+    excerpt: Any = None
+
+    def aged(self, decay: float) -> "_Sums":
+        weight, squares, total, fourth, excerpt = self
+        return _Sums(decay * weight, decay**2 * squares, decay * total, decay**2 * fourth, excerpt)
+
+    def added(self, group: Group) -> "_Sums":
+        count = group.count
+        total, fourth = self.total + count * group.values, self.fourth + count * group.fourth_power
+        return _Sums(self.weight + count, self.squares + count, total, fourth, group.excerpt)
+
+    def group(self, layout: Layout) -> Group:
+        count, mean = self.weight**2 / self.squares, self.total / self.weight
+        return Group(layout, count, mean, True, self.excerpt, self.fourth / self.squares)
+
+
 class Exponential:
     """Hops weighted by λ^age, λ = (T − hop)/(T + hop), which is worth T independent snapshots."""
 
@@ -87,27 +111,18 @@ class Exponential:
         self._snapshots = snapshots
         self._decay = (snapshots - hop) / (snapshots + hop)
         self._seen = 0
-        # For each layout: Σw, Σw² and Σ w y yᴴ over its measurements.
-        self._sums: dict[Layout, tuple[float, float, np.ndarray]] = {}
+        self._sums: dict[Layout, _Sums] = {}
 
     def add(self, hop: Window) -> Window:
         """Take the next hop and return the average. One with NaN is returned alone, unabsorbed."""
         if not all(np.isfinite(group.values).all() for group in hop.groups):
             return hop
-        decay = self._decay
-        self._sums = {
-            layout: (decay * weight, decay**2 * squares, decay * total)
-            for layout, (weight, squares, total) in self._sums.items()
-            if decay * weight > 0.1  # a matrix that comes round seldom must not keep old data alive
-        }
+        # A matrix that comes round seldom must not keep old data alive.
+        aged = {layout: sums.aged(self._decay) for layout, sums in self._sums.items()}
+        self._sums = {layout: sums for layout, sums in aged.items() if sums.weight > 0.1}
         for group in hop.groups:
-            weight, squares, total = self._sums.get(group.layout, (0.0, 0.0, 0.0))
-            total = total + group.count * group.covariance
-            self._sums[group.layout] = weight + group.count, squares + group.count, total
-        groups = tuple(
-            Group(layout, weight**2 / squares, total / weight, True)
-            for layout, (weight, squares, total) in sorted(self._sums.items())
-        )
+            self._sums[group.layout] = self._sums.get(group.layout, _Sums()).added(group.reduced())
+        groups = tuple(self._sums[layout].group(layout) for layout in sorted(self._sums))
         self._seen = min(self._seen + hop.snapshots, self._snapshots)
         offset = max(hop.offset + hop.snapshots - self._seen, 0)
         return replace(hop, offset=offset, snapshots=self._seen, groups=groups)

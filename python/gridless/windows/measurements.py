@@ -11,6 +11,7 @@ from gridless.model.arguments import checked_combiner
 from gridless.model.combiner import Combiner
 
 MAX_BLOCK_LENGTH = 2**22
+MAX_MEASUREMENT_SIZE = 4096
 
 
 class Layout(NamedTuple):
@@ -71,6 +72,16 @@ def measure(
             for phase, same_phase in _equal_keys(phases * (not combiner.fixed)):
                 rows = starts[same_length][same_phase, None] + np.arange(length)
                 yield from _stack(samples, rows, combiner, phase)
+
+
+def check_layout(combiner: Combiner, layout: Layout) -> None:
+    """Raise if a measurement of this layout is too long to estimate from."""
+    chains, parts = combiner.chains, len(layout.matrices)
+    if chains * parts > MAX_MEASUREMENT_SIZE:
+        raise InputError(
+            f"a measurement stacks {parts} matrices of {chains} chains, past the limit of "
+            f"{MAX_MEASUREMENT_SIZE} values; use a shorter block length or fewer chains"
+        )
 
 
 def layout_at(combiner: Combiner, position: int, length: int) -> Layout:

@@ -5,12 +5,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from gridless.checks import InputError
 from gridless.model.combiner import Combiner
-from gridless.model.whitening import whitener
-from gridless.windows.measurements import Layout
+from gridless.model.noise import whitener
+from gridless.windows.measurements import Layout, check_layout
 
-MAX_MEASUREMENT_SIZE = 4096
 _CACHED_VIEWS = 4096
 
 
@@ -19,7 +17,10 @@ class Health(NamedTuple):
 
     dead_elements: tuple[int, ...] = ()
     dead_chains: tuple[int, ...] = ()
-    noise: tuple[float, ...] = ()  # each element's noise power over the mean; empty if equal
+    chain_noise: float = 0.0  # the share of each chain's noise that enters after the combiner
+
+
+SOUND = Health()
 
 
 class View(NamedTuple):
@@ -33,10 +34,8 @@ class View(NamedTuple):
 _views: WeakKeyDictionary[Combiner, dict[tuple[Layout, Health], View]] = WeakKeyDictionary()
 
 
-def whitened(combiner: Combiner, layout: Layout, health: Health) -> View:
+def whitened(combiner: Combiner, layout: Layout, health: Health = SOUND) -> View:
     """Return the view of a layout, remembered for as long as the combiner lives."""
-    if health.noise:  # estimated anew for each window, so never asked for twice
-        return _view(combiner, layout, health)
     known = _views.setdefault(combiner, {})
     view = known.get((layout, health))
     if view is None:
@@ -53,17 +52,14 @@ def derotation(view: View, carrier_offset_rad: float) -> np.ndarray:
 
 def _view(combiner: Combiner, layout: Layout, health: Health) -> View:
     chains, parts = combiner.chains, len(layout.matrices)
-    if chains * parts > MAX_MEASUREMENT_SIZE:
-        raise InputError(
-            f"a measurement stacks {parts} matrices of {chains} chains, past the limit of "
-            f"{MAX_MEASUREMENT_SIZE} values; use a shorter block length or fewer chains"
-        )
+    check_layout(combiner, layout)
     blocks, rows, times = [], [], []
     for part, (index, hold, time) in enumerate(zip(*layout, strict=True)):
         weights = combiner.matrices[index].copy()
         weights[:, list(health.dead_elements)] = 0
         weights[[chain for chain in health.dead_chains if chain < chains]] = 0
-        white = whitener(weights * np.sqrt(health.noise or 1.0))
+        after = health.chain_noise * (np.abs(weights) ** 2).sum(axis=1)
+        white = whitener(weights, 1 - health.chain_noise, after)
         blocks.append(np.pad(white, [(0, 0), (part * chains, (parts - 1 - part) * chains)]))
         rows.append(np.sqrt(hold) * white @ weights)
         times.append(np.full(len(white), time))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,16 +22,24 @@ from gridless.windows.measurements import (
 # Below this many measurements, products are taken in double precision whatever the input.
 SINGLE_PRECISION_FROM = 1024
 _SMALL_PRODUCT = 2**15  # multiplications, which take less time than a call to BLAS
+_NO_EXCERPT = np.empty((0, 0), complex)
 
 
 @dataclass(frozen=True)
 class Group:
-    """The measurements of one layout: themselves while few, else their covariance."""
+    """The measurements of one layout: themselves while few, else their covariance.
+
+    A covariance has lost the order of time, so two things go with it: an ``excerpt`` of the first
+    measurements, which shows how the noise is filtered, and the mean of Σ |y_m|⁴, which shows wild
+    samples. They are empty and 0 where only the covariance is known.
+    """
 
     layout: Layout
     count: float  # independent measurements; fractional under exponential averaging
     values: np.ndarray  # (count, size), or with is_covariance the (size, size) mean of y yᴴ
     is_covariance: bool
+    excerpt: np.ndarray = field(default_factory=lambda: _NO_EXCERPT)
+    fourth_power: float = 0.0
 
     @classmethod
     def of(cls, layout: Layout, measurements: np.ndarray) -> Group:
@@ -39,21 +47,40 @@ class Group:
         count, size = measurements.shape
         if count <= size:
             return cls(layout, count, measurements.astype(complex), False)
-        return cls(layout, count, _covariance(measurements), True)
+        covariance, fourth_power = _moments(measurements)
+        excerpt = measurements[: excerpt_length(size)].copy()
+        return cls(layout, count, covariance, True, excerpt, fourth_power)
 
     @property
     def covariance(self) -> np.ndarray:
         """The mean of y yᴴ."""
-        return self.values if self.is_covariance else _covariance(self.values)
+        return self.reduced().values
+
+    def reduced(self) -> Group:
+        """Return the group as a covariance."""
+        if self.is_covariance:
+            return self
+        covariance, fourth_power = _moments(self.values)
+        return Group(self.layout, self.count, covariance, True, self.values, fourth_power)
 
     def joined(self, other: Group) -> Group:
         """Return the group of both groups' measurements."""
         if not (self.is_covariance or other.is_covariance):
             return Group.of(self.layout, np.concatenate([self.values, other.values]))
-        count = self.count + other.count
+        first, second, count = self.reduced(), other.reduced(), self.count + other.count
+        early, late = first.count / count, second.count / count
         with np.errstate(invalid="ignore"):
-            mean = self.count / count * self.covariance + other.count / count * other.covariance
-        return Group(self.layout, count, mean, True)
+            mean = early * first.values + late * second.values
+        excerpt, room = first.excerpt, excerpt_length(len(mean)) - len(first.excerpt)
+        if room > 0 and len(excerpt) == first.count and len(second.excerpt):
+            excerpt = np.concatenate([excerpt, second.excerpt[:room]])
+        fourth_power = early * first.fourth_power + late * second.fourth_power
+        return Group(self.layout, count, mean, True, excerpt, fourth_power)
+
+
+def excerpt_length(size: int) -> int:
+    """Return how many measurements of this size an excerpt holds: about 2048 values."""
+    return min(max(2048 // size, 64), 512)
 
 
 @dataclass(frozen=True)
@@ -148,15 +175,16 @@ def _by_layout(groups: list[Group]) -> tuple[Group, ...]:
     return tuple(merged[layout] for layout in sorted(merged))
 
 
-def _covariance(measurements: np.ndarray) -> np.ndarray:
-    """Return the mean of y yᴴ."""
+def _moments(measurements: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return the means of y yᴴ and of Σ |y_m|⁴."""
     count, size = measurements.shape
     if measurements.dtype == np.complex64 and count >= SINGLE_PRECISION_FROM:
         total = core.CovarianceSum(size)
         total.add(measurements)
         return total.take()
     if count * size**2 <= _SMALL_PRODUCT:
-        return core.outer(measurements.T, 1 / count)
+        return core.moments(measurements.T)
     values = measurements.astype(complex, copy=False)
     with np.errstate(invalid="ignore", over="ignore"):
-        return values.T @ values.conj() / count
+        powers = (values.real**2 + values.imag**2).ravel()
+        return values.T @ values.conj() / count, float(powers @ powers) / count

@@ -6,7 +6,7 @@ from gridless.checks import whole_number
 from gridless.core import core
 from gridless.model.combiner import Combiner
 from gridless.windows.measurements import MAX_BLOCK_LENGTH, PLAIN, checked_samples
-from gridless.windows.window import SINGLE_PRECISION_FROM, Group, Window, join
+from gridless.windows.window import SINGLE_PRECISION_FROM, Group, Window, excerpt_length, join
 
 _CHUNK_SNAPSHOTS = 8192
 
@@ -33,7 +33,7 @@ class Windower:
         self._length = whole_number("snapshots", length)
         self._block_length = whole_number("block_length", block_length, 1, MAX_BLOCK_LENGTH)
         self._offset, self._position = offset, position  # of the first pending snapshot
-        self._pending: list[np.ndarray] = []
+        self._pending: list[np.ndarray] = []  # beside a running sum, only its excerpt
         self._pending_count = 0
         self._open: Window | None = None
         # Long plain windows are summed as they come, with no copy.
@@ -74,6 +74,8 @@ class Windower:
             self._pending.append(samples)
         else:
             self._sum.add(samples)
+            if (room := excerpt_length(samples.shape[1]) - self._pending_count) > 0:
+                self._pending.append(samples[:room].astype(np.complex64))
         self._pending_count += len(samples)
 
     def _reduce(self) -> None:
@@ -87,7 +89,9 @@ class Windower:
                 block_length=self._block_length,
             )
         else:
-            group = Group(PLAIN, count, self._sum.take(), True)
+            covariance, fourth_power = self._sum.take()
+            excerpt = np.concatenate(self._pending)
+            group = Group(PLAIN, count, covariance, True, excerpt, fourth_power)
             window = Window(self._combiner, self._offset, count, (group,))
         self._open = window if self._open is None else join(self._open, window)
         self._offset += count

@@ -1,4 +1,4 @@
-#include "solvers/dictionary.h"
+#include "model/dictionary.h"
 
 #include <algorithm>
 #include <cmath>
@@ -23,17 +23,14 @@ std::vector<Peak> harmonic_peaks(const Vector& coefficients, double floor) {
 
 Dictionary::Dictionary(Matrix sensing, const std::vector<Index>& group_sizes, RealMatrix phases,
                        Directions grid, double reach)
-    : sensing_(std::move(sensing)),
-      starts_{0},
+    : Response(group_sizes, RealVector::Constant(phases.size() ? 2 : 1, reach)),
+      sensing_(std::move(sensing)),
       phases_(std::move(phases)),
       grid_(std::move(grid)),
-      reach_(reach) {
-  for (Index size : group_sizes) {
-    if (size < 1) throw std::invalid_argument("a group needs at least one row");
-    starts_.push_back(starts_.back() + size);
-  }
+      reach_(reach),
+      within_beam_(std::cos(beam())) {
   const Index n = width();
-  if (!sensing_.size() || starts_.back() != rows() || !(reach > 0) || grid_.cols() != axes() ||
+  if (!sensing_.size() || sensing_.rows() != rows() || !(reach > 0) || grid_.cols() != axes() ||
       (axes() == 2 && (phases_.rows() != n || phases_.cols() != 3))) {
     throw std::invalid_argument("the dictionary's sensing, groups, phases and grid disagree");
   }
@@ -103,7 +100,7 @@ void Dictionary::fill_plane_waves(const Directions& directions, bool derivatives
 
 void Dictionary::respond(const Directions& directions, bool derivatives, Matrix& out) const {
   if (directions.cols() != axes()) throw std::invalid_argument("directions need a column an axis");
-  const Index columns = directions.rows() * (derivatives ? 3 * axes() : 1);
+  const Index columns = directions.rows() * (derivatives ? terms(axes()) : 1);
   out.resize(rows(), columns);
   if (!columns) return;
   thread_local std::vector<double> basis;
@@ -182,16 +179,14 @@ std::vector<Peak> Dictionary::sampled_peaks(RealVector values, double floor) con
 std::vector<Peak> Dictionary::grid_peaks(RealVector values, double floor, Index count) const {
   if (values.size() != grid_vectors_.cols())
     throw std::invalid_argument("give a value a grid point");
-  const double within_beam = std::cos(beam());
   std::vector<Peak> found;
   while (values.size() && static_cast<Index>(found.size()) < count) {
     Index best = 0;
     const double value = values.maxCoeff(&best);
     if (!(value > floor)) break;
     found.push_back({grid_.row(best), value});
-    const Eigen::Vector3d centre = grid_vectors_.col(best);
     for (Index i = 0; i < values.size(); ++i) {
-      if (grid_vectors_.col(i).dot(centre) > within_beam) values(i) = floor;
+      if (are_neighbours(i, best)) values(i) = floor;
     }
   }
   return found;

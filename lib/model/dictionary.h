@@ -1,10 +1,11 @@
-// The response b = S a(direction) of a set of measurements to one path.
+// The response b = S a(direction) of a set of measurements to one array's steering vector.
 #pragma once
 
 #include <algorithm>
 #include <mutex>
 #include <vector>
 
+#include "model/response.h"
 #include "numerics/beams.h"
 #include "numerics/kernels.h"
 
@@ -15,12 +16,10 @@ struct Peak {
   double value;
 };
 
-// The rows of S come in groups, and each group sees gains of its own.
-//
 // With one axis, a(θ) is the harmonics exp(j i θ), i = -(n-1)/2 … (n-1)/2, for the n columns of
 // S. With two it is the plane wave exp(j phases · u), and derivatives are taken along the unit
 // sphere, towards rising azimuth and rising elevation, so the zenith is no special point.
-class Dictionary {
+class Dictionary : public Response {
  public:
   // `phases` is empty for harmonics, or (n, 3). `grid` holds the directions that scans visit;
   // harmonics without one get evenly spaced angles, just enough to fix a quadratic form in b.
@@ -28,32 +27,19 @@ class Dictionary {
   Dictionary(Matrix sensing, const std::vector<Index>& group_sizes, RealMatrix phases,
              Directions grid, double reach);
 
-  Index axes() const { return phases_.size() ? 2 : 1; }
-  Index rows() const { return sensing_.rows(); }
   Index width() const { return sensing_.cols(); }
-  Index groups() const { return static_cast<Index>(starts_.size()) - 1; }
-  Index start(Index index) const { return starts_[index]; }
-  Index size(Index index) const { return starts_[index + 1] - starts_[index]; }  // of a group
   double reach() const { return reach_; }
   double beam() const { return std::min(1.5 / reach_, 0.5); }  // about half a main lobe
   const Directions& grid() const { return grid_; }
 
-  // The rows of `matrix` that belong to a group.
-  template <class Stacked>
-  auto group(Stacked& matrix, Index index) const {
-    return matrix.middleRows(starts_[index], size(index));
-  }
-
-  // Writes b for K directions, then with `derivatives` K more columns for each axis and for each
-  // pair of axes: (0, 0), and with two axes (0, 1) and (1, 1).
-  void respond(const Directions& directions, bool derivatives, Matrix& out) const;
+  void respond(const Directions& directions, bool derivatives, Matrix& out) const override;
 
   // b at every grid direction, computed on first use.
   const Beams& beams() const;
 
   // Adds ‖probesᴴ b‖² at each grid direction, b being a group's response.
   void add_energies(Index index, const MatrixView& probes, RealVector& energies) const {
-    beams().add_energies(probes, starts_[index], energies);
+    beams().add_energies(probes, start(index), energies);
   }
 
   // ‖b‖² of a group, at each grid direction.
@@ -75,17 +61,21 @@ class Dictionary {
   // Up to `count` local maxima above `floor` of values on the grid, highest first.
   std::vector<Peak> grid_peaks(RealVector values, double floor, Index count) const;
 
+  // Whether two grid directions are within a beam of each other.
+  bool are_neighbours(Index first, Index second) const {
+    return grid_vectors_.col(first).dot(grid_vectors_.col(second)) > within_beam_;
+  }
+
  private:
   void fill_harmonics(const Directions& directions, bool derivatives, double* basis) const;
   void fill_plane_waves(const Directions& directions, bool derivatives, double* basis) const;
 
   Matrix sensing_;
   PackedMatrix real_sensing_;  // S on a real basis, so that `respond` is one real product
-  std::vector<Index> starts_;
   RealMatrix phases_;
   Directions grid_;
   Eigen::Matrix3Xd grid_vectors_;
-  double reach_;
+  double reach_, within_beam_;
   bool sampled_ = false;  // whether the grid is the dictionary's own
   mutable Beams beams_;
   mutable std::vector<RealVector> grid_energies_;

@@ -1,0 +1,324 @@
+#include "model/path_model.h"
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+
+#include "numerics/significance.h"
+
+namespace gridless {
+namespace {
+
+constexpr Index kProbes = 48;         // directions that means over the grid are taken at
+constexpr Index kLargestGram = 1024;  // past this size, weights are taken to be orthogonal
+
+RealVector reaches_of(const std::vector<End>& ends, const RealVector& times) {
+  std::vector<double> reaches;
+  for (const End& end : ends) reaches.insert(reaches.end(), end.axes(), end.aperture->reach);
+  if (times.size()) reaches.push_back((times.maxCoeff() - times.minCoeff()) / 2);
+  return RealView(reaches.data(), reaches.size(), 1);
+}
+
+// (Σ λ)² / Σ λ² over the eigenvalues of the rows' Gram matrix.
+double participation(const Matrix& rows) {
+  if (std::min(rows.rows(), rows.cols()) > kLargestGram) return std::min(rows.rows(), rows.cols());
+  const Matrix squares =
+      rows.rows() < rows.cols() ? Matrix(rows * rows.adjoint()) : Matrix(rows.adjoint() * rows);
+  return std::pow(rows.squaredNorm(), 2) / squares.squaredNorm();
+}
+
+// The volume of the parallelotope whose edges have this Gram matrix.
+double volume(RealMatrix metric) {
+  double determinant = 1;
+  for (Index i = 0; i < metric.rows(); ++i) {
+    if (!(metric(i, i) > 0)) return 0;
+    determinant *= metric(i, i);
+    for (Index j = i + 1; j < metric.rows(); ++j) {
+      metric.col(j) -= metric(i, j) / metric(i, i) * metric.col(i);
+    }
+  }
+  return std::sqrt(determinant);
+}
+
+// Multiplies the terms of a response by those of one more factor, which has the next `added` axes.
+// Both are laid out as Response::respond writes them, for `count` paths.
+void multiply_terms(Matrix& terms, Index axes, const Matrix& factor, Index added, Index count) {
+  const bool derivatives = terms.cols() > count;
+  const Index all = axes + added;
+  Matrix result(terms.rows(), count * (derivatives ? Response::terms(all) : 1));
+  auto set = [&](Index term, Index old_term, Index factor_term) {
+    result.middleCols(term * count, count) =
+        terms.middleCols(old_term * count, count)
+            .cwiseProduct(factor.middleCols(factor_term * count, count));
+  };
+  set(0, 0, 0);
+  for (Index b = 0; derivatives && b < all; ++b) {
+    b < axes ? set(1 + b, 1 + b, 0) : set(1 + b, 0, 1 + b - axes);
+    for (Index a = 0; a <= b; ++a) {
+      const Index term = Response::bend(all, a, b);
+      if (b < axes) {
+        set(term, Response::bend(axes, a, b), 0);
+      } else if (a < axes) {
+        set(term, 1 + a, 1 + b - axes);
+      } else {
+        set(term, 0, Response::bend(added, a - axes, b - axes));
+      }
+    }
+  }
+  terms.swap(result);
+}
+
+Matrix factor_of(const End& end, const Directions& directions, bool derivatives) {
+  Matrix own;
+  end.dictionary->respond(directions.middleCols(end.first_axis, end.axes()), derivatives, own);
+  Matrix spread(end.row_of.size(), own.cols());
+  for (Index j = 0; j < own.cols(); ++j) {
+    for (Index r = 0; r < spread.rows(); ++r) spread(r, j) = own(end.row_of[r], j);
+  }
+  return spread;
+}
+
+}  // namespace
+
+End::End(std::shared_ptr<const Aperture> array, Matrix whitened_weights,
+         const std::vector<Index>& group_sizes, std::vector<Index> data_rows)
+    : aperture(std::move(array)),
+      weights(std::move(whitened_weights)),
+      dictionary(aperture->behind(weights, group_sizes)),
+      row_of(std::move(data_rows)),
+      row_energies(row_of.size()),
+      dimensions(participation(weights)) {
+  const RealVector energies = weights.rowwise().squaredNorm();
+  for (Index r = 0; r < row_energies.size(); ++r) row_energies(r) = energies(row_of[r]);
+}
+
+PathModel::PathModel(std::vector<End> ends, const std::vector<Index>& group_sizes, RealVector times)
+    : Response(group_sizes, reaches_of(ends, times)),
+      ends_(std::move(ends)),
+      times_(std::move(times)) {
+  Index axis = 0;
+  for (End& end : ends_) {
+    end.first_axis = axis;
+    axis += end.axes();
+    grid_size_ *= end.aperture->grid.rows();
+  }
+  probe();
+}
+
+// The metric of b / ‖b‖ is Re(Dᴴ P D) / ‖b‖², for slopes D and the projector P away from b.
+void PathModel::probe() {
+  const Index count = path_axes();
+  RealVector extents = RealVector::Zero(ends_.size());
+  Matrix columns, products;
+  for (Index i = 0; i < kProbes; ++i) {
+    Directions place(1, count);
+    Index turn = i;
+    for (const End& end : ends_) {
+      const Directions& grid = end.aperture->grid;
+      place.middleCols(end.first_axis, end.axes()) = grid.row(turn * grid.rows() / kProbes);
+      turn = turn * 29 % kProbes;  // near the golden ratio, so that the pairs spread evenly
+    }
+    respond(with_offset(place, 0), true, columns);
+    const double energy = columns.col(0).squaredNorm() / groups();
+    RealMatrix metric = RealMatrix::Zero(count, count);
+    for (Index g = 0; g < groups(); ++g) {
+      gram(group(columns, g).leftCols(1 + count), products);
+      const double own = products(0, 0).real() + 1e-9 * energy + 1e-300;
+      for (Index a = 1; a <= count; ++a) {
+        for (Index b = 1; b <= count; ++b) {
+          const Complex free = products(a, b) - products(a, 0) * products(0, b) / own;
+          metric(a - 1, b - 1) += free.real() / (own * groups());
+        }
+      }
+    }
+    response_energy_ += energy / kProbes;
+    extent_ += volume(metric) / kProbes;
+    for (Index e = 0; e < extents.size(); ++e) {
+      const End& end = ends_[e];
+      extents(e) += volume(metric.block(end.first_axis, end.first_axis, end.axes(), end.axes()));
+    }
+  }
+  for (Index e = 0; e < extents.size(); ++e) {
+    extent_ *= ends_[e].aperture->measure;
+    ends_[e].extent = two_digits(ends_[e].aperture->measure * extents(e) / kProbes);
+  }
+  extent_ = two_digits(extent_);
+}
+
+void PathModel::respond(const Directions& directions, bool derivatives, Matrix& out) const {
+  if (directions.cols() != axes()) throw std::invalid_argument("directions need a column an axis");
+  if (axes() == ends_[0].axes()) return ends_[0].dictionary->respond(directions, derivatives, out);
+  const Index count = directions.rows();
+  out = factor_of(ends_[0], directions, derivatives);
+  for (std::size_t e = 1; e < ends_.size(); ++e) {
+    const End& end = ends_[e];
+    multiply_terms(out, end.first_axis, factor_of(end, directions, derivatives), end.axes(), count);
+  }
+  if (!has_offset()) return;
+  Matrix factor(rows(), 3 * count);
+  const Vector slope = Complex(0, 1) * times_;
+  for (Index k = 0; k < count; ++k) {
+    const double offset = directions(k, path_axes());
+    const bool known = k && offset == directions(0, path_axes());
+    factor.col(k) = known ? Vector(factor.col(0)) : turns(offset);
+    factor.col(count + k) = slope.cwiseProduct(factor.col(k));
+    factor.col(2 * count + k) = slope.cwiseProduct(factor.col(count + k));
+  }
+  multiply_terms(out, path_axes(), factor, 1, count);
+}
+
+Directions PathModel::with_offset(const Directions& directions, double offset) const {
+  Directions whole = Directions::Constant(directions.rows(), axes(), offset);
+  whole.leftCols(path_axes()) = directions;
+  return whole;
+}
+
+Vector PathModel::turns(double offset) const {
+  Vector factors = Vector::Ones(rows());
+  for (Index r = 0; r < times_.size(); ++r) {
+    const bool same = r && times_(r) == times_(r - 1);
+    factors(r) = same ? factors(r - 1) : std::polar(1.0, offset * times_(r));
+  }
+  return factors;
+}
+
+Matrix PathModel::beside(Index end, const Directions& directions, double offset) const {
+  Matrix others = turns(offset).replicate(1, directions.rows());
+  for (Index e = 0; e < static_cast<Index>(ends_.size()); ++e) {
+    if (e != end) others.array() *= factor_of(ends_[e], directions, false).array();
+  }
+  return others;
+}
+
+Directions PathModel::moved(const Directions& directions, const RealVector& step) const {
+  const Index count = directions.rows();
+  Directions result(count, path_axes());
+  for (const End& end : ends_) {
+    result.middleCols(end.first_axis, end.axes()) =
+        end.dictionary->moved(directions.middleCols(end.first_axis, end.axes()),
+                              step.segment(end.first_axis * count, end.axes() * count));
+  }
+  return result;
+}
+
+RealMatrix PathModel::metric(const Directions& directions) const {
+  RealMatrix lengths = RealMatrix::Ones(directions.rows(), directions.cols());
+  for (const End& end : ends_) {
+    for (Index k = 0; end.axes() == 2 && k < directions.rows(); ++k) {
+      lengths(k, end.first_axis) = std::max(std::cos(directions(k, end.first_axis + 1)), 1e-9);
+    }
+  }
+  return lengths;
+}
+
+Limits PathModel::domain(const Directions& directions) const {
+  const RealMatrix endless = RealMatrix::Constant(directions.rows(), path_axes(), HUGE_VAL);
+  Limits limits{-endless, endless};
+  for (const End& end : ends_) {
+    if (!end.aperture->domain) continue;
+    const RealMatrix edges = end.aperture->domain->limits(directions.col(end.first_axis));
+    limits.low.col(end.first_axis) = edges.col(0);
+    limits.high.col(end.first_axis) = edges.col(1);
+  }
+  return limits;
+}
+
+double PathModel::beams_apart(const Direction& first, const Direction& second,
+                              bool or_image) const {
+  double most = 0;
+  for (const End& end : ends_) {
+    const std::optional<Mirror>& mirror = end.aperture->mirror;
+    double apart = end.dictionary->distance(end.part(first), end.part(second));
+    if (or_image && mirror) {
+      const Direction image = mirror->image(end.part(second));
+      apart = std::min(apart, end.dictionary->distance(end.part(first), image));
+    }
+    most = std::max(most, apart / end.dictionary->beam());
+  }
+  return most;
+}
+
+Direction PathModel::grid_direction(Index index) const {
+  Direction direction(path_axes());
+  for (auto end = ends_.rbegin(); end != ends_.rend(); ++end) {
+    const Directions& grid = end->aperture->grid;
+    direction.segment(end->first_axis, end->axes()) = grid.row(index % grid.rows());
+    index /= grid.rows();
+  }
+  return direction;
+}
+
+void PathModel::add_energies(Index index, const MatrixView& probes, double offset,
+                             RealVector& energies) const {
+  if (offset) {
+    const Vector back = turns(-offset).segment(start(index), size(index));
+    return add_energies(index, Matrix(back.asDiagonal() * probes), 0, energies);
+  }
+  ends_.size() == 1 ? ends_[0].dictionary->add_energies(index, probes, energies)
+                    : add_pair_energies(probes, energies);
+}
+
+const RealVector& PathModel::grid_energies(Index index) const {
+  if (ends_.size() == 1) return ends_[0].dictionary->grid_energies(index);
+  return prepare_pairs(), pair_energies_;
+}
+
+void PathModel::prepare_pairs() const {
+  std::call_once(pairs_once_, [this] {
+    const End &receiver = ends_[0], &sender = ends_[1];
+    receiver.dictionary->respond(receiver.aperture->grid, false, arrivals_);
+    sender.dictionary->respond(sender.aperture->grid, false, departures_);
+    Matrix heard = Matrix::Zero(departures_.rows(), arrivals_.cols()), energies;
+    for (Index r = 0; r < rows(); ++r) {
+      if (!r || sender.row_of[r] != sender.row_of[r - 1]) beam_starts_.push_back(r);
+      heard.row(sender.row_of[r]) += arrivals_.row(receiver.row_of[r]).cwiseAbs2();
+    }
+    beam_starts_.push_back(rows());
+    inner(Matrix(departures_.cwiseAbs2()), heard, energies);
+    pair_energies_ = energies.real().reshaped();
+  });
+}
+
+// The scan is separable: over arrivals within each beam, and then over departures across them.
+void PathModel::add_pair_energies(const MatrixView& probes, RealVector& energies) const {
+  prepare_pairs();
+  const Index beams = departures_.rows();
+  std::vector<Matrix> by_beam(probes.cols(), Matrix(beams, arrivals_.cols()));
+  Matrix piece;
+  for (Index p = 0; p < beams; ++p) {
+    const Index first = beam_starts_[p], count = beam_starts_[p + 1] - first;
+    inner(arrivals_.middleRows(ends_[0].row_of[first], count), probes.middleRows(first, count),
+          piece);
+    for (Index c = 0; c < probes.cols(); ++c) by_beam[c].row(p) = piece.col(c).transpose();
+  }
+  Matrix seen(beams, probes.cols());
+  RealVector row(departures_.cols());
+  for (Index i = 0; i < arrivals_.cols(); ++i) {
+    for (Index c = 0; c < probes.cols(); ++c) seen.col(c) = by_beam[c].col(i);
+    row.setZero();
+    ends_[1].dictionary->add_energies(0, seen, row);
+    energies.segment(i * row.size(), row.size()) += row;
+  }
+}
+
+std::vector<Peak> PathModel::grid_peaks(RealVector values, double floor, Index count) const {
+  const Dictionary& slow = *ends_[0].dictionary;
+  if (ends_.size() == 1) return slow.grid_peaks(std::move(values), floor, count);
+  const Dictionary& fast = *ends_[1].dictionary;
+  const Index width = fast.grid().rows();
+  std::vector<Peak> found;
+  for (Index best = 0; static_cast<Index>(found.size()) < count;) {
+    const double value = values.maxCoeff(&best);
+    if (!(value > floor)) break;
+    found.push_back({grid_direction(best), value});
+    for (Index i = 0; i < slow.grid().rows(); ++i) {
+      if (!slow.are_neighbours(i, best / width)) continue;
+      for (Index j = 0; j < width; ++j) {
+        if (fast.are_neighbours(j, best % width)) values(i * width + j) = floor;
+      }
+    }
+  }
+  return found;
+}
+
+}  // namespace gridless

@@ -1,0 +1,107 @@
+// The response of a window's rows to one path, over any number of axes.
+#pragma once
+
+#include <memory>
+#include <mutex>
+#include <vector>
+
+#include "model/aperture.h"
+
+namespace gridless {
+
+// One array of a link, behind its whitened weights. It owns one or two consecutive axes.
+struct End {
+  End(std::shared_ptr<const Aperture> array, Matrix whitened_weights,
+      const std::vector<Index>& group_sizes, std::vector<Index> data_rows);
+
+  std::shared_ptr<const Aperture> aperture;
+  Matrix weights;  // a column an element, and each distinct row once
+  std::shared_ptr<const Dictionary> dictionary;
+  std::vector<Index> row_of;  // each row of data's row of weights
+  RealVector row_energies;    // of the weights, for each row of data
+  double dimensions;          // how many independent values the elements' errors give
+  Index first_axis = 0;
+  double extent = 0;  // of its own axes: see least_share
+
+  Index axes() const { return aperture->axes(); }
+  Direction part(const Direction& direction) const { return direction.segment(first_axis, axes()); }
+};
+
+// The least and the greatest value of each path on each axis.
+struct Limits {
+  RealMatrix low, high;
+};
+
+// Row r responds with Π_ends (w_r · a(direction)) × exp(j offset t_r).
+//
+// The first end is the receiver. A second is the transmitter, and then the rows are one group,
+// beam after beam. The carrier offset is all paths' own last axis for `respond`, and is passed
+// beside the directions everywhere else.
+class PathModel : public Response {
+ public:
+  // `times` holds t_r, or is empty for a model without an offset.
+  PathModel(std::vector<End> ends, const std::vector<Index>& group_sizes, RealVector times);
+
+  const std::vector<End>& ends() const { return ends_; }
+  const Aperture& arrival() const { return *ends_[0].aperture; }
+  bool has_offset() const { return times_.size(); }
+  Index path_axes() const { return axes() - has_offset(); }
+
+  double extent() const { return extent_; }                    // see least_share
+  double response_energy() const { return response_energy_; }  // the mean of ‖b‖² in a group
+
+  void respond(const Directions& directions, bool derivatives, Matrix& out) const override;
+
+  // The argument of `respond`.
+  Directions with_offset(const Directions& directions, double offset) const;
+
+  // For each row and path, the product of all factors of the response but one end's.
+  Matrix beside(Index end, const Directions& directions, double offset) const;
+
+  // The directions after a step of K entries an axis.
+  Directions moved(const Directions& directions, const RealVector& step) const;
+
+  // The length of a step for each radian of each coordinate: cos(elevation) for an azimuth.
+  RealMatrix metric(const Directions& directions) const;
+
+  // The limits that keep paths where the arrays' responses are known.
+  Limits domain(const Directions& directions) const;
+
+  // The greatest distance, over the ends, in units of about half a main lobe. With `or_image`, a
+  // direction is at no distance from its mirror image.
+  double beams_apart(const Direction& first, const Direction& second, bool or_image = false) const;
+
+  // The grid is the product of the ends' grids, and the last end runs fastest.
+  Index grid_size() const { return grid_size_; }
+  Direction grid_direction(Index index) const;
+
+  // Adds ‖probesᴴ b‖² at each grid direction, b being a group's response.
+  void add_energies(Index index, const MatrixView& probes, double offset,
+                    RealVector& energies) const;
+
+  // ‖b‖² of a group, at each grid direction.
+  const RealVector& grid_energies(Index index) const;
+
+  // Up to `count` local maxima above `floor` of values on the grid, highest first.
+  std::vector<Peak> grid_peaks(RealVector values, double floor, Index count) const;
+
+  // exp(j offset t_r).
+  Vector turns(double offset) const;
+
+ private:
+  void probe();
+  void prepare_pairs() const;
+  void add_pair_energies(const MatrixView& probes, RealVector& energies) const;
+
+  std::vector<End> ends_;
+  RealVector times_;
+  Index grid_size_ = 1;
+  double extent_ = 0, response_energy_ = 0;
+  // With two ends: each one's response on its own grid, and where each beam's rows start.
+  mutable Matrix arrivals_, departures_;
+  mutable std::vector<Index> beam_starts_;
+  mutable RealVector pair_energies_;
+  mutable std::once_flag pairs_once_;
+};
+
+}  // namespace gridless

@@ -1,0 +1,130 @@
+#include "search/another_path.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "numerics/hermitian.h"
+#include "numerics/significance.h"
+#include "search/constants.h"
+#include "search/error_model.h"
+#include "search/noise_fit.h"
+
+namespace gridless {
+namespace {
+
+// What the last paths of a fit add to it.
+struct Claim {
+  Claim(const WhitenedWindow& window, const Fit& fit, Index count, double energy)
+      : added(count),
+        fall(energy),
+        floor(count * window.looks * fit.noise()),
+        excess(fall - floor),
+        others(std::max(window.signal(fit) - excess, 0.0)) {}
+
+  Index added;
+  double fall;    // in the residual's energy
+  double floor;   // the fall that any direction gives
+  double excess;  // over that
+  double others;  // the signal of the other paths, whose error this may be
+};
+
+enum Verdict { kNo, kInDoubt, kYes };
+
+bool beats_noise(const WhitenedWindow& window, const Fit& fit, const Claim& claim, double gain,
+                 double false_alarm) {
+  return claim.excess > kSinglePrecision * window.energy &&
+         gain > window.penalty(fit.size(), false_alarm) -
+                    window.penalty(fit.size() - claim.added, false_alarm);
+}
+
+// With more paths, other directions would give the same data (Wax and Ziskind, 1989).
+bool is_unique(const WhitenedWindow& window, const Fit& fit) {
+  const PathModel& paths = window.paths();
+  const Index rank = std::min(paths.rows(), paths.arrival().size());
+  return paths.ends().size() > 1 || 2 * fit.size() <= rank ||
+         2 * fit.size() < rank + misfit(window, fit).sources;
+}
+
+// Whether other noise powers gain as much as the paths do. Both gains are score statistics.
+bool may_be_unequal_noise(const WhitenedWindow& window, const Fit& fewer, const Claim& claim) {
+  const double spare = window.size - fewer.size(), mean = window.looks * fewer.noise();
+  const double own = std::pow(claim.fall - claim.added * mean, 2) / (claim.added * mean) /
+                     fewer.noise() * spare / (spare - claim.added);
+  return noise_step(window, fewer).statistic > 0.9 * own;  // the prior takes a little
+}
+
+// By size alone: no if the known error could give the paths, and yes if no usable error could.
+Verdict by_size(const WhitenedWindow& window, const Fit& fit, const Claim& claim,
+                const Options& options) {
+  double known = 0, usable = 0;
+  for (const End& end : window.paths().ends()) {
+    // The most of a random error that one direction takes. A table's error may all lie along one.
+    const double spare = std::max(end.dimensions - fit.size(), 0.5);
+    const double share = least_share(options.false_alarm, 1, spare, end.extent, end.axes());
+    known = std::max(known, share * options.array_error + end.aperture->table_error);
+    usable = std::max(usable, share * kUsableStray);
+  }
+  const double each = claim.excess / claim.added;
+  if (each < known * claim.others) return kNo;
+  return each > usable * claim.others || !shows_error(window, fit, kErrorRate) ? kYes : kInDoubt;
+}
+
+// Whatever a receiver does to a signal, be it a gain error, an IQ image or a skew, it adds a vector
+// of no particular direction with a course in time of its own. Paths take only part of such a
+// vector, and the rest stays in the residual along that same course. So the paths must take more
+// than they would of a random vector.
+bool beats_error(const WhitenedWindow& window, const Fit& fewer, const Fit& fit, const Claim& claim,
+                 double false_alarm) {
+  const PathModel& paths = window.paths();
+  std::vector<Matrix> courses(paths.groups());
+  for (Index g = 0; g < paths.groups(); ++g) {
+    inner(paths.group(fewer.residual, g), paths.group(fit.responses, g), courses[g]);
+  }
+  for (Index e = 0; e < static_cast<Index>(paths.ends().size()); ++e) {
+    const End& end = paths.ends()[e];
+    const Levels levels = levels_along(window, fit, e, courses);
+    const double weight = levels.weight.sum();
+    const double level = std::max(levels.level.dot(levels.weight) / weight, fit.noise());
+    const double spare = levels.dimensions.dot(levels.weight) / weight;
+    // Noise dilutes the course, and so the level along it, by excess / fall.
+    const double height = claim.excess * claim.excess / (claim.fall * level) + claim.added;
+    const double all = spare + (fit.size() - fewer.size()) + claim.added * end.axes() / 2.0;
+    const double chance =
+        chance_of_fit(spare / (spare + height), all - (claim.added - 1) * end.axes() / 2.0,
+                      claim.added, 1, end.extent, end.axes());
+    if (chance > kErrorAlarmShare * false_alarm) return false;
+  }
+  return true;
+}
+
+}  // namespace
+
+bool has_more_paths(const WhitenedWindow& window, const Fit& fewer, const Fit& fit,
+                    const Options& options) {
+  const Claim claim(window, fit, fit.size() - fewer.size(),
+                    fewer.residual_energy - fit.residual_energy);
+  if (!beats_noise(window, fit, claim, fewer.log_cost - fit.log_cost, options.false_alarm) ||
+      !is_unique(window, fit)) {
+    return false;
+  }
+  const bool comparable = fewer.directions.cols() == fit.directions.cols();
+  if (comparable && claim.excess < 2 * claim.floor && may_be_unequal_noise(window, fewer, claim)) {
+    return false;
+  }
+  if (!fewer.size()) return true;
+  const Verdict verdict = by_size(window, fit, claim, options);
+  return verdict == kInDoubt ? beats_error(window, fewer, fit, claim, options.false_alarm)
+                             : verdict == kYes;
+}
+
+bool has_plain_paths(const WhitenedWindow& window, const Fit& fit, const Options& options) {
+  if (!fit.size() || fit.overlap.maxCoeff() > kApart) return false;
+  // Refitted, the others might win back half of what the weakest explains.
+  const Claim claim(window, fit, 1, fit.removal.minCoeff() / 2);
+  const double gain = std::log1p(claim.fall / fit.residual_energy);
+  return claim.excess > 2 * claim.floor &&
+         beats_noise(window, fit, claim, gain, options.false_alarm) && is_unique(window, fit) &&
+         (fit.size() == 1 || by_size(window, fit, claim, options) == kYes);
+}
+
+}  // namespace gridless

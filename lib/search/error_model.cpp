@@ -1,0 +1,201 @@
+#include "search/error_model.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "numerics/hermitian.h"
+#include "numerics/significance.h"
+#include "search/constants.h"
+
+namespace gridless {
+namespace {
+
+// Wᴴ values, for values in rows of data from `first` on.
+Matrix at_elements(const End& end, Index first, const Matrix& values) {
+  Matrix result;
+  if (end.weights.rows() == static_cast<Index>(end.row_of.size())) {
+    inner(end.weights.middleRows(first, values.rows()), values, result);
+    return result;
+  }
+  Matrix folded = Matrix::Zero(end.weights.rows(), values.cols());
+  for (Index r = 0; r < values.rows(); ++r) folded.row(end.row_of[first + r]) += values.row(r);
+  inner(end.weights, folded, result);
+  return result;
+}
+
+// The number of the gains' eigenvalues above the largest that noise gives (Marchenko and Pastur),
+// with a third more for its scatter in short windows.
+Index independent_sources(const WhitenedWindow& window, const Fit& fit) {
+  const double ceiling = 1.3 * std::pow(std::sqrt(window.looks) + std::sqrt(fit.size()), 2);
+  Matrix above = fit.gain_scatter - ceiling * fit.noise() / window.looks * fit.gain_noise;
+  for (Index k = 0; k < fit.size(); ++k) {
+    above(k, k) -= ceiling * kSinglePrecision * fit.gain_scatter(k, k);
+  }
+  return std::max<Index>((eigenvalues(above).array() > 0).count(), 1);
+}
+
+// John's test of sphericity. For m spare dimensions and n measurements of white noise,
+// n m (m tr S² / (tr S)² − 1) is nearly χ² with m² − 1 degrees of freedom. The excess is given as
+// the energy of one vector that would cause it.
+double stray_energy(const WhitenedWindow& window, const Fit& fit) {
+  double surplus = 0, freedom = 0, squares = 0, groups = 0;
+  Matrix scatter;
+  for (Index g = 0; g < window.groups(); ++g) {
+    const auto residual = window.paths().group(fit.residual, g);
+    const double m = residual.rows() - fit.size(), n = window.counts(g);
+    const double energy = residual.squaredNorm();
+    if (m < 2 || n < 2 || !(energy > 0)) continue;
+    gram(residual, scatter);
+    const double excess = scatter.squaredNorm() - energy * energy * (m + n) / (m * n + 1);
+    surplus += n * m * m * excess / (energy * energy);
+    freedom += m * m - 1;
+    squares += excess * m / (m - 1);
+    ++groups;
+  }
+  const bool shown = gamma_tail((freedom + surplus) / 2, freedom / 2) < kFlagRate;
+  return shown ? std::sqrt(std::max(squares, 0.0) * groups) : 0;
+}
+
+Following pooled(const Levels& levels, double all_dimensions) {
+  const double exposure = levels.exposure.dot(levels.dimensions);
+  return {levels.level.dot(levels.dimensions), levels.dimensions.sum(), exposure, all_dimensions,
+          levels.dimensions.mean() / all_dimensions};
+}
+
+}  // namespace
+
+// Path l puts g_l c_l (W a_l) in a row, c being the response's other factors. So the residual pulls
+// on a steering vector by z = Σ Wᴴ (c* ∘ E g), and an error of ε² in each path's own vector adds
+// ε² Σ_l |Ω_l|² / (dimensions Ω) to the level, where Ω_l = Σ ‖w‖² (g c)* g_l c_l.
+Levels levels_along(const WhitenedWindow& window, const Fit& fit, Index index,
+                    const std::vector<Matrix>& series) {
+  const PathModel& paths = window.paths();
+  const End& end = paths.ends()[index];
+  const Index count = fit.size();
+  const bool alike = paths.ends().size() == 1;  // whether c is the same for all paths
+  const Matrix others = paths.beside(index, fit.directions, fit.offset).conjugate();
+  Levels levels{Matrix::Zero(end.weights.cols(), count), {}, {}, {}, {}};
+  RealVector whole = RealVector::Zero(count), taken = whole;
+  Matrix shared = Matrix::Zero(count, count), in_time, in_rows;
+  for (Index g = 0; g < paths.groups(); ++g) {
+    const auto factors = paths.group(others, g);
+    const Matrix seen = product(paths.group(fit.residual, g), series[g]).cwiseProduct(factors);
+    levels.pulls += at_elements(end, paths.start(g), seen);
+    inner(fit.gains[g], series[g], in_time);
+    inner(factors, Matrix(paths.group(end.row_energies, g).asDiagonal() * factors), in_rows);
+    shared += in_time.cwiseProduct(in_rows);
+    double spanned = 0;
+    for (Index k = 0; k < count; ++k) {
+      if (!k || !alike) {
+        const Matrix basis = factors.col(k).asDiagonal() * paths.group(window.basis(fit), g);
+        spanned = at_elements(end, paths.start(g), basis).squaredNorm();
+      }
+      whole(k) += series[g].col(k).squaredNorm() * in_rows(k, k).real();
+      taken(k) += series[g].col(k).squaredNorm() * spanned;
+    }
+  }
+  whole.array() += 1e-300;
+  // Fitting each angle takes half a dimension more.
+  const RealVector spare = end.dimensions * (1 - taken.array() / whole.array());
+  levels.dimensions = (spare.array() - end.axes() / 2.0).max(0.5);
+  levels.weight = whole.cwiseProduct(levels.dimensions) / end.dimensions;
+  levels.level = levels.pulls.colwise().squaredNorm().transpose().cwiseQuotient(levels.weight);
+  if (end.aperture->table_error > 0) {  // a table's elements hear some directions better
+    const Matrix steering = end.aperture->steering(fit.directions.col(end.first_axis));
+    shared = (steering.colwise().norm() / std::sqrt(steering.rows())).asDiagonal() * shared;
+  }
+  levels.exposure =
+      shared.colwise().squaredNorm().transpose().cwiseQuotient(end.dimensions * whole);
+  return levels;
+}
+
+const Misfit& misfit(const WhitenedWindow& window, const Fit& fit) {
+  if (fit.misfit) return *fit.misfit;
+  Misfit found{{}, stray_energy(window, fit), 0};
+  const std::vector<End>& ends = window.paths().ends();
+  if (fit.size()) {
+    found.sources = ends.size() == 1 ? independent_sources(window, fit) : fit.size();
+    std::vector<Matrix> series = fit.gains;
+    if (ends.size() == 1) {  // the gains' principal components are independent series
+      Matrix components;
+      eigenvalues(fit.gain_scatter, &components);
+      for (Matrix& gains : series) gains = product(gains, components);
+    }
+    for (Index e = 0; e < static_cast<Index>(ends.size()); ++e) {
+      Levels levels = levels_along(window, fit, e, series);
+      // Fewer measurements than paths give fewer series. The eigenvalues rise.
+      const auto spanned = static_cast<Index>(std::ceil(window.looks));
+      if (ends.size() == 1 && spanned < fit.size()) {
+        for (RealVector* part : {&levels.level, &levels.dimensions, &levels.exposure}) {
+          *part = part->tail(spanned).eval();
+        }
+      }
+      found.following.push_back(pooled(levels, ends[e].dimensions));
+    }
+  }
+  return *(fit.misfit = std::make_shared<Misfit>(std::move(found)));
+}
+
+bool exceeds(const WhitenedWindow& window, const Fit& fit, Index end, double allowed, double rate) {
+  if (!fit.size()) return false;
+  const Following& seen = misfit(window, fit).following[end];
+  const double error = allowed * seen.exposure + kSinglePrecision * window.energy;
+  const double share = (seen.energy - error) / std::max(fit.residual_energy - error, 1e-300);
+  return beta_tail(share, seen.dimensions, fit.freedom) < rate;
+}
+
+bool shows_error(const WhitenedWindow& window, const Fit& fit, double rate) {
+  const auto ends = static_cast<Index>(window.paths().ends().size());
+  for (Index e = 0; e < ends; ++e) {
+    if (exceeds(window, fit, e, 0, rate / ends)) return true;
+  }
+  return false;
+}
+
+double structure(const WhitenedWindow& window, const Fit& fit) {
+  const Misfit& found = misfit(window, fit);
+  double most = found.stray;
+  for (Index e = 0; e < static_cast<Index>(found.following.size()); ++e) {
+    const Following& seen = found.following[e];
+    if (exceeds(window, fit, e, 0, kFlagRate)) {
+      most = std::max(most, seen.energy - seen.dimensions * fit.noise());
+    }
+  }
+  return most;
+}
+
+double known_error(const WhitenedWindow& window, Index end, double told) {
+  return told + window.paths().ends()[end].aperture->table_error;
+}
+
+bool is_as_known(const WhitenedWindow& window, const Fit& fit, Index end, double told) {
+  if (!exceeds(window, fit, end, 0, kErrorRate)) return true;
+  const double known = known_error(window, end, told);
+  if (!known) return false;
+  // One array's error is a single draw. If it is all in phase, it has half the degrees of freedom.
+  const Following& seen = misfit(window, fit).following[end];
+  const double shape = seen.share * seen.all_dimensions / 2;
+  const double most = known * gamma_quantile(shape, 1 - kErrorRate) / shape;
+  return !exceeds(window, fit, end, most, kErrorRate);
+}
+
+RealVector error_powers(const WhitenedWindow& window, const Fit& fit, Index end, double told) {
+  const double known = known_error(window, end, told);
+  const bool as_known = is_as_known(window, fit, end, told);
+  if (!fit.size() || (as_known && !known)) return RealVector::Zero(fit.size());
+  const Levels levels = levels_along(window, fit, end, fit.gains);
+  RealVector powers = known * levels.exposure;
+  // An error of unknown kind is taken to be all in phase, which moves an angle twice as much.
+  for (Index k = 0; !as_known && k < fit.size(); ++k) {
+    const double judged = 2 * (levels.level(k) - fit.noise()) * widening(levels.dimensions(k));
+    powers(k) = std::max(powers(k), judged);
+  }
+  return powers;
+}
+
+double widening(double freedom) {
+  const double x = 1 / (2 * freedom);
+  return std::pow(1 + x * (1.21 + x * (1.44 + x * 2.83)), 2);
+}
+
+}  // namespace gridless

@@ -1,0 +1,62 @@
+// The array's own error, as the residual shows it.
+//
+// A steering vector that is off by δ leaves (W δ) gᵀ in the residual, g being the path's gains.
+// Noise averages out along g and this does not, so in a long window it stands far above the noise.
+#pragma once
+
+#include <vector>
+
+#include "search/whitened_window.h"
+
+namespace gridless {
+
+// The residual along some series of gains, referred to one end's elements. An entry a series.
+struct Levels {
+  Matrix pulls;           // z = Σ Wᴴ E g over the groups, a row an element
+  RealVector level;       // the energy in one dimension of z: the noise power, if there is no error
+  RealVector dimensions;  // that the fit has left in z
+  RealVector exposure;    // what a relative mean squared error of 1 adds to the level
+  RealVector weight;      // ‖z‖² / level
+};
+
+// `series` holds a matrix for each group, shaped as the fit's gains. With two ends its columns are
+// the paths' own, as each path has its own course through the other end's beams.
+Levels levels_along(const WhitenedWindow& window, const Fit& fit, Index end,
+                    const std::vector<Matrix>& series);
+
+// The part of the residual that follows the gains, for one end.
+struct Following {
+  double energy, dimensions, exposure;  // summed over independent series
+  double all_dimensions;                // of the end, which `dimensions` is a part of for each
+  double share;                         // of the signal that an error leaves here, for each unit
+};
+
+struct Misfit {
+  std::vector<Following> following;  // for each end
+  double stray;                      // the energy of structure in the residual, of any origin
+  Index sources;                     // the rank of the gains above their noise
+};
+
+const Misfit& misfit(const WhitenedWindow& window, const Fit& fit);
+
+// Whether the residual shows more relative mean squared error than `allowed` at an end, or at any.
+// Noise alone does so at this rate.
+bool exceeds(const WhitenedWindow& window, const Fit& fit, Index end, double allowed, double rate);
+bool shows_error(const WhitenedWindow& window, const Fit& fit, double rate);
+
+// The residual's energy that is neither white nor independent of the gains.
+double structure(const WhitenedWindow& window, const Fit& fit);
+
+// The relative mean squared error that is known of an end: its table's, and the `told` one.
+double known_error(const WhitenedWindow& window, Index end, double told);
+
+// Whether the residual shows no more error than is known of an end.
+bool is_as_known(const WhitenedWindow& window, const Fit& fit, Index end, double told);
+
+// For each path, what error at an end adds to the noise power that moves its angles there.
+RealVector error_powers(const WhitenedWindow& window, const Fit& fit, Index end, double told);
+
+// The square of Student's t at 95% over the normal's 1.96, for complex degrees of freedom.
+double widening(double freedom);
+
+}  // namespace gridless

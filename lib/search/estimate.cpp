@@ -1,0 +1,138 @@
+#include "search/estimate.h"
+
+#include <cmath>
+
+#include "search/constants.h"
+#include "search/convex_start.h"
+#include "search/faults.h"
+#include "search/noise_fit.h"
+#include "search/richer_models.h"
+
+namespace gridless {
+namespace {
+
+class Estimation {
+ public:
+  Estimation(const std::shared_ptr<const MeasurementModel>& model,
+             const std::vector<Measurements>& groups, const Options& options)
+      : model_(model), groups_(groups), options_(options) {}
+
+  // Null if the receiver passes no signal in that state.
+  SharedWindow whitened(const Health& health, double oversampling) const {
+    const bool nominal = health == model_->health;
+    return WhitenedWindow::of(nominal ? model_ : model_->in_state(health), groups_, oversampling);
+  }
+
+  bool is_usable(const SharedWindow& window) const {
+    return window && window->most_paths >= options_.paths.value_or(1);
+  }
+
+  Finding find(const SharedWindow& window, const Directions& warm) const {
+    const Start start{warm, 0, window->energy / 20, kFinalTolerance};
+    return with_carrier_offset(find_paths(window, options_, start), options_);
+  }
+
+  // The health that the finding's residual points to; its own if that shows nothing new.
+  Health review(const Finding& finding) const {
+    const WhitenedWindow& window = *finding.window;
+    const Health& health = window.model->health;
+    Health revised = without_nulls(window, *finding.fit, groups_);
+    if (revised == health && finding.cause != Cause::kNone) {
+      revised = without_weak_chains(health, *model_->setup);
+    }
+    if (revised == health) revised = without_absent_elements(window, *finding.fit);
+    return revised == health ? with_fitted_noise(finding.window, finding.fit) : revised;
+  }
+
+ private:
+  // Fits the noise and the directions in turn.
+  Health with_fitted_noise(SharedWindow window, SharedFit fit) const {
+    for (int steps = 0; steps < kMaxNoiseSteps; ++steps) {
+      const NoiseStep step = noise_step(*window, *fit);
+      const SharedWindow next =
+          step.statistic ? whitened(step.health, window->oversampling) : nullptr;
+      if (!next || next->most_paths < fit->size()) break;
+      window = next->under(window->kind);
+      fit = window->fit(fit->from(fit->directions));
+    }
+    return window->model->health;
+  }
+
+  const std::shared_ptr<const MeasurementModel>& model_;
+  const std::vector<Measurements>& groups_;
+  const Options& options_;
+};
+
+// The paper's estimator itself: the convex problem's strongest atoms, as they are. The paper takes
+// the noise level and the number of paths as known. Here they are the finding's, as is any offset.
+Report unrefined(const Finding& finding, const Options& options) {
+  const Fit& fit = *finding.fit;
+  const SharedWindow window = finding.window->under(MeasurementModel::kPlain, fit.offset);
+  const Atoms atoms =
+      convex_atoms(*window, fit.noise(), options.method, options.convex_solver, std::nullopt);
+  const std::optional<Sector>& sector = window->paths().arrival().sector;
+  const Index count = sector ? sector->inside(fit.directions).rows() : fit.size();
+  std::vector<Index> kept;
+  for (Index k = 0; k < atoms.weights.size() && static_cast<Index>(kept.size()) < count; ++k) {
+    if (!sector || sector->contains(atoms.directions(k, 0))) kept.push_back(k);
+  }
+  const SharedFit held = window->fit(fit.from(rows_of(atoms.directions, kept), HUGE_VAL));
+  return report(*window, *held, options, finding.cause != Cause::kNone,
+                RealVector(rows_of(atoms.weights, kept)));
+}
+
+// Finding no path says something only if a strong one would have shown: one whose noise is no more
+// than a usable array's error.
+bool could_show_a_path(const WhitenedWindow& window, const Options& options) {
+  const double chance = 1.0 / window.size;
+  return window.least_share(1, options.false_alarm) < 1 - kUsableError * (1 - chance);
+}
+
+}  // namespace
+
+Outcome estimate(const std::shared_ptr<const MeasurementModel>& model,
+                 const std::vector<Measurements>& groups, const Options& options,
+                 const Directions& warm) {
+  const Estimation estimation(model, groups, options);
+  const Health suspects = quiet_chains(*model->setup, groups);
+  SharedWindow window = estimation.whitened(suspects, 0);
+  if (!estimation.is_usable(window)) {
+    const char* lack = suspects == model->health ? "too_short" : "dead_channels";
+    return {window ? lack : "silent", suspects, {}, {}};
+  }
+  Finding finding = estimation.find(window, warm);
+  for (int reviews = 0; reviews < kMaxReviews; ++reviews) {
+    const Health revised = estimation.review(finding);
+    if (revised == window->model->health) break;
+    const SharedWindow next = estimation.whitened(revised, window->oversampling);
+    if (!estimation.is_usable(next)) break;
+    finding = estimation.find(window = next, finding.fit->directions);
+  }
+
+  const Fit& fit = *finding.fit;
+  if (is_wild(groups)) {
+    finding.cause = Cause::kWildSamples;
+  } else if (is_elevated(finding, options)) {
+    finding.cause = Cause::kElevation;
+  } else if (!fit.size() && window->oversampling > kFewSamples && window->counts.maxCoeff() < 3) {
+    finding.cause =
+        Cause::kUnexplained;  // each channel holds a tone of its own, and that is no noise
+  }
+  const bool poor = finding.cause != Cause::kNone,
+             convex = !options.refine && !model->setup->departure;
+  Outcome outcome{
+      "ok", window->model->health, finding,
+      convex ? unrefined(finding, options) : report(*finding.window, fit, options, poor)};
+  if (poor) {
+    outcome.status = "poor_fit";
+  } else if (outcome.report.weak) {
+    outcome.status = "weak_path";
+  } else if (finding.ambiguous) {
+    outcome.status = "ambiguous";
+  } else if (!fit.size() && !could_show_a_path(*window, options)) {
+    outcome.status = "too_short";
+  }
+  return outcome;
+}
+
+}  // namespace gridless

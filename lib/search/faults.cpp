@@ -1,0 +1,195 @@
+#include "search/faults.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "numerics/hermitian.h"
+#include "numerics/significance.h"
+#include "search/constants.h"
+
+namespace gridless {
+namespace {
+
+// Each chain's mean power for weights of unit norm.
+struct ChainPowers {
+  ChainPowers(const Setup& setup, const std::vector<Measurements>& groups)
+      : weights(RealVector::Zero(setup.chains())), powers(weights) {
+    for (std::size_t g = 0; g < groups.size(); ++g) {
+      const RealVector energies = groups[g].energies();
+      const auto slots = static_cast<Index>(setup.groups.at(g).size());
+      if (energies.size() != slots * setup.chains()) {
+        throw std::invalid_argument("a group's values do not fit its layout");
+      }
+      for (Index s = 0; s < slots; ++s) {
+        powers += energies.segment(s * setup.chains(), setup.chains());
+        weights += groups[g].count * setup.row_energies[setup.groups[g][s].matrix];
+        count += groups[g].count;
+      }
+    }
+    powers.array() /= weights.array() + 1e-300;
+  }
+
+  // Whether a chain has far less than this power, and less than chance allows. Fading makes deep
+  // nulls far more often than noise does, so the rate is the square of the usual one.
+  bool is_quiet(Index chain, double due) const {
+    const double share = powers(chain) / due, looks = std::max(count, 1.0);
+    return weights(chain) > 0 && share < kQuiet &&
+           (!share || 1 - gamma_tail(share * looks, looks) < kFlagRate * kFlagRate);
+  }
+
+  RealVector weights, powers;
+  double count = 0;
+};
+
+double median(std::vector<double> values) {
+  std::nth_element(values.begin(), values.begin() + values.size() / 2, values.end());
+  return values[values.size() / 2];
+}
+
+// The one element that a chain is always wired to, or −1.
+Index element_of(const Setup& setup, Index chain) {
+  RealVector wired = RealVector::Zero(setup.elements());
+  for (const Matrix& matrix : setup.matrices) wired += matrix.row(chain).cwiseAbs2();
+  Index element = 0;
+  wired.maxCoeff(&element);
+  return (wired.array() > 0).count() == 1 ? element : -1;
+}
+
+// A dead chain is named as its element, where it has one.
+void set_gain(Health& health, const Setup& setup, Index chain, double gain) {
+  const Index element = element_of(setup, chain);
+  health.chain_gains(chain) = element >= 0 && !gain ? 1 : gain;
+  if (element >= 0) health.element_gains(element) = gain > 0;
+}
+
+// Whether the other chains predict most of this one's power, and more than by chance.
+bool is_predictable(const Setup& setup, const std::vector<Measurements>& groups, Index chain) {
+  const auto shorter = [](const auto& a, const auto& b) { return a.count < b.count; };
+  const Measurements& seen = *std::max_element(groups.begin(), groups.end(), shorter);
+  if (!seen.is_covariance) return false;
+  Matrix covariance = seen.values.topLeftCorner(setup.chains(), setup.chains());
+  const RealVector scales = (covariance.diagonal().real().array() + 1e-300).rsqrt();
+  covariance = scales.asDiagonal() * covariance * scales.asDiagonal();
+  covariance.diagonal().setOnes();
+  const double share = 1 - unpredictable_shares(covariance)(chain);
+  return share > 0.5 && beta_tail(share, setup.chains() - 1, seen.count) < kFlagRate;
+}
+
+}  // namespace
+
+Health quiet_chains(const Setup& setup, const std::vector<Measurements>& groups) {
+  Health health(setup);
+  if (setup.departure) return health;  // a sweep of both ends' beams has nulls everywhere
+  const ChainPowers seen(setup, groups);
+  // Where most chains are exactly zero, those are the dead ones.
+  const double typical =
+      std::max(median({seen.powers.begin(), seen.powers.end()}), 1e-200 * seen.powers.maxCoeff());
+  for (Index m = 0; typical > 0 && m < setup.chains(); ++m) {
+    if (!seen.is_quiet(m, typical)) continue;
+    const bool weak = is_predictable(setup, groups, m);
+    set_gain(health, setup, m, weak ? std::sqrt(seen.powers(m) / typical) : 0);
+  }
+  return health;
+}
+
+Health without_nulls(const WhitenedWindow& window, const Fit& fit,
+                     const std::vector<Measurements>& groups) {
+  const Setup& setup = *window.model->setup;
+  Health health = window.model->health;
+  if (health.chain_gains.minCoeff() == 1 && health.element_gains.minCoeff() == 1) return health;
+  const Health suspects = quiet_chains(setup, groups);
+  const ChainPowers seen(setup, groups);
+  const Matrix steering = setup.arrival->steering(fit.directions);
+  RealVector signal = RealVector::Zero(setup.chains()), weights = signal;
+  for (std::size_t i = 0; i < setup.matrices.size(); ++i) {
+    const Matrix heard = product(setup.matrices[i], steering);
+    signal +=
+        product(heard, fit.gain_scatter).cwiseProduct(heard.conjugate()).real().rowwise().sum();
+    weights += setup.row_energies[i];
+  }
+  for (Index m = 0; m < setup.chains(); ++m) {
+    const Index element = element_of(setup, m);
+    if (suspects.chain_gains(m) == 1 && (element < 0 || suspects.element_gains(element))) continue;
+    const double due = window.power * (signal(m) / (window.looks * weights(m)) + fit.noise());
+    if (!seen.is_quiet(m, due)) set_gain(health, setup, m, 1);
+  }
+  return health;
+}
+
+Health without_weak_chains(Health health, const Setup& setup) {
+  for (Index m = 0; m < setup.chains(); ++m) {
+    if (health.chain_gains(m) < 1) set_gain(health, setup, m, 0);
+  }
+  return health;
+}
+
+// A live element has a gain of 1 and a dead one of 0. The test is against the scatter of the other
+// elements' gains as well as the noise, so poor calibration names no one.
+Health without_absent_elements(const WhitenedWindow& window, const Fit& fit) {
+  const PathModel& paths = window.paths();
+  const End& end = paths.ends()[0];
+  const Index size = end.weights.cols();
+  Health health = window.model->health;
+  if (!fit.size() || paths.ends().size() > 1 || size > kMaxReviewedElements) return health;
+  const Matrix steering = end.aperture->steering(fit.directions);
+  const Vector back = paths.turns(-fit.offset);
+  // For each group: the weights with the paths projected out, and the signal at each element.
+  std::vector<Matrix> free, signals;
+  Vector pull = Vector::Zero(size);
+  RealVector stiffness = RealVector::Zero(size);
+  Matrix spanned, left;
+  for (Index g = 0; g < paths.groups(); ++g) {
+    const auto turn = paths.group(back, g).asDiagonal();
+    const Matrix basis = turn * paths.group(window.basis(fit), g);
+    free.push_back(paths.group(end.weights, g));
+    inner(free[g], basis, spanned);
+    subtract_outer(basis, spanned, free[g]);
+    signals.push_back(product(steering, fit.gains[g].adjoint()));
+    inner(free[g], Matrix(turn * product(paths.group(fit.residual, g), fit.gains[g])), left);
+    pull += steering.conjugate().cwiseProduct(left).rowwise().sum();
+    stiffness += free[g].colwise().squaredNorm().transpose().cwiseProduct(
+        signals[g].rowwise().squaredNorm());
+  }
+  Eigen::Array<bool, -1, 1> live = stiffness.array() > 1e-6 * stiffness.maxCoeff();
+  for (Index dead = 0; live.count() > fit.size() + 2 && dead < size / 4; ++dead) {
+    Index worst = 0;
+    const double evidence =
+        live.select(pull.cwiseAbs2().cwiseQuotient(stiffness), 0).maxCoeff(&worst);
+    const Complex change = pull(worst) / stiffness(worst);
+    if (std::abs(1.0 + change) > kDeadGain) break;
+    for (Index g = 0; g < paths.groups(); ++g) {
+      inner(free[g], free[g].col(worst), left);
+      pull -= change *
+              left.cwiseProduct(product(signals[g], signals[g].row(worst).adjoint()).conjugate());
+    }
+    live(worst) = false;
+    std::vector<double> others;
+    for (Index n = 0; n < size; ++n) {
+      if (live(n)) others.push_back(std::norm(pull(n)) / stiffness(n));
+    }
+    // Each is exponential, so their median is ln 2 of their mean. That is known from so many values
+    // only, which fattens the tail of chance.
+    const double scatter = std::max(median(others) / std::log(2.0), fit.noise());
+    const double values =
+        std::max(std::min<double>(paths.rows(), others.size()) - 1.5 * fit.size() - dead - 1, 0.5);
+    if (evidence < scatter * values * (std::pow(size / kFlagRate, 1 / values) - 1)) break;
+    health.element_gains(worst) = 0;
+  }
+  return health;
+}
+
+// For a kurtosis κ = mean |y|⁴ / (mean |y|²)², the power lies in about one measurement in κ.
+bool is_wild(const std::vector<Measurements>& groups) {
+  double kurtosis = 0, energy = 0, count = 0;
+  for (const Measurements& seen : groups) {
+    const RealVector powers = seen.energies() / seen.count;
+    const double fourth =
+        seen.is_covariance ? seen.fourth_power : seen.values.cwiseAbs2().squaredNorm() / seen.count;
+    if (powers.sum() > 0) kurtosis += seen.count * powers.sum() * (fourth / powers.squaredNorm());
+    energy += seen.count * powers.sum();
+    count += seen.count / groups.size();
+  }
+  return kurtosis > energy * std::max(kWildKurtosis, count / kFewSamples);
+}
+
+}  // namespace gridless

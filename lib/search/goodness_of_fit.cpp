@@ -1,0 +1,49 @@
+#include "search/goodness_of_fit.h"
+
+#include <algorithm>
+
+#include "numerics/significance.h"
+#include "search/constants.h"
+#include "search/error_model.h"
+
+namespace gridless {
+
+double chance_of_mimicry(const WhitenedWindow& window, const Fit& fit, const Options& options) {
+  const std::vector<End>& ends = window.paths().ends();
+  if (ends.size() > 1 || !exceeds(window, fit, 0, 0, kFlagRate) ||
+      is_as_known(window, fit, 0, options.array_error)) {
+    return 0;
+  }
+  const Misfit& found = misfit(window, fit);
+  const Following& seen = found.following[0];
+  const double error = (seen.energy - seen.dimensions * fit.noise()) / seen.exposure;
+  return chance_of_fit(error * seen.share, seen.all_dimensions, fit.size(), found.sources,
+                       ends[0].extent, ends[0].axes());
+}
+
+Cause fault_of(const WhitenedWindow& window, const Fit& fit, const Options& options) {
+  const Misfit& found = misfit(window, fit);
+  const double signal = fit.size() ? window.signal(fit) : window.energy;
+  for (Index e = 0; e < static_cast<Index>(found.following.size()); ++e) {
+    if (exceeds(window, fit, e, kUsableError / found.following[e].share, kFlagRate) &&
+        !is_as_known(window, fit, e, options.array_error)) {
+      return Cause::kArrayError;
+    }
+  }
+  if (fit.size() > 1 && chance_of_mimicry(window, fit, options) > kMimicryRate) {
+    return found.sources < fit.size() ? Cause::kArrayError : Cause::kUnexplained;
+  }
+  double apart = 0;  // the paths' energies, each taken alone
+  for (Index g = 0; g < window.groups(); ++g) {
+    apart += window.paths()
+                 .group(fit.responses, g)
+                 .colwise()
+                 .squaredNorm()
+                 .dot(fit.gains[g].colwise().squaredNorm());
+  }
+  if (apart > kCancelling * window.energy) return Cause::kArrayError;
+  const double known = known_error(window, 0, options.array_error);
+  return found.stray > (kUsableStray + known) * signal ? Cause::kUnexplained : Cause::kNone;
+}
+
+}  // namespace gridless

@@ -1,0 +1,16 @@
+// The noise at the elements and after each chain, fitted to the residual's covariance.
+#pragma once
+
+#include "search/whitened_window.h"
+
+namespace gridless {
+
+struct NoiseStep {
+  Health health;     // the window's own, unless the residual rejects that
+  double statistic;  // twice the log-likelihood that the step gains
+};
+
+// One step of Fisher scoring on the restricted likelihood, with the paths held.
+NoiseStep noise_step(const WhitenedWindow& window, const Fit& fit);
+
+}  // namespace gridless

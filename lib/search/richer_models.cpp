@@ -1,0 +1,134 @@
+#include "search/richer_models.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "search/ambiguity.h"
+#include "search/another_path.h"
+#include "search/constants.h"
+#include "search/error_model.h"
+#include "search/fit_table.h"
+
+namespace gridless {
+namespace {
+
+// In the offset's own units, a main lobe's half width: one turn across the sweep.
+constexpr double kOffsetLobe = kPi;
+
+// Evenly spaced offsets about 0, three to a lobe, up to ±π from one beam to the next.
+RealVector trial_offsets(const WhitenedWindow& window) {
+  const MeasurementModel& model = *window.model;
+  std::vector<double> steps(model.sweep_times.size() - 1);
+  for (std::size_t i = 0; i < steps.size(); ++i) {
+    steps[i] = model.sweep_times[i + 1] - model.sweep_times[i];
+  }
+  std::nth_element(steps.begin(), steps.begin() + steps.size() / 2, steps.end());
+  const double limit = kPi / steps[steps.size() / 2] * model.offset_unit();
+  // Where scans are costly the range narrows, as a coarser step would miss the peak.
+  const double scan = window.paths().grid_size() * model.blocks.size() * window.data().cols();
+  const double most = std::clamp(20 * kCostlyScan / scan, 3.0, kMaxOffsetTrials / 2.0);
+  const double due = std::ceil(3 * limit / kOffsetLobe), count = std::floor(std::min(due, most));
+  return RealVector::LinSpaced(2 * count + 1, -count, count) * (limit / due);
+}
+
+// The offsets at which a single path explains most, best first.
+std::vector<double> candidates(const WhitenedWindow& window, const RealVector& trials) {
+  const PathModel& paths = window.paths();
+  const Index count = trials.size();
+  RealVector heights(count), explained, seen;
+  for (Index i = 0; i < count; ++i) {
+    explained.setZero(paths.grid_size());
+    for (Index g = 0; g < paths.groups(); ++g) {
+      seen.setZero(paths.grid_size());
+      paths.add_energies(g, paths.group(window.data(), g), trials(i), seen);
+      explained.array() += seen.array() / (paths.grid_energies(g).array() + 1e-300);
+    }
+    heights(i) = explained.maxCoeff();
+  }
+  std::vector<double> found;
+  for (Index i : descending(heights)) {
+    const bool peak =
+        heights(i) >= std::max(heights((i + 1) % count), heights((i + count - 1) % count));
+    if (peak && heights(i) > kOffsetRival * heights.maxCoeff()) found.push_back(trials(i));
+    if (static_cast<Index>(found.size()) == kOffsetCandidates) break;
+  }
+  return found;
+}
+
+// The fall in log cost that chance gives an offset that was sought among so many, at the rate
+// `false_alarm`. The array's error counts as noise.
+double price(const WhitenedWindow& window, const Fit& fit, double looks, double false_alarm) {
+  double level = fit.noise();
+  for (const Following& seen : misfit(window, fit).following) {
+    level = std::max(level, seen.energy / seen.dimensions);
+  }
+  return std::log1p(std::log(looks / false_alarm) * level / fit.residual_energy);
+}
+
+}  // namespace
+
+Finding with_carrier_offset(const Finding& still, const Options& options) {
+  if (still.window->model->sweep_times.size() < 2 || still.fit->freedom < 2) return still;
+  const SharedWindow window = still.window->under(MeasurementModel::kWithOffset);
+  const RealVector trials = trial_offsets(*window);
+  auto score = [&](const Fit& fit) {
+    const double plain = fit.log_cost + window->penalty(fit.size(), options.false_alarm);
+    if (!fit.offset) return plain;
+    const double lobes = std::abs(fit.offset) / kOffsetLobe;
+    const double looks = lobes < 1 ? 1 + 2 * lobes : trials.size();
+    return plain + price(*window, fit, looks, options.false_alarm);
+  };
+  Finding best = still;
+  for (double offset : candidates(*window, trials)) {
+    Start start{window->no_paths(), offset, window->energy};
+    if (std::abs(offset) < kOffsetLobe / 2 && still.fit->size()) {
+      // A small offset leaves the paths near their places, so one fit shows whether there is any.
+      const SharedFit freed = window->fit(still.fit->from(still.fit->directions));
+      if (!(score(*freed) < score(*still.fit))) continue;
+      start = freed->from(freed->directions);
+    }
+    const Finding found = find_paths(window, options, start);
+    if (found.fit->size() && score(*found.fit) < score(*best.fit)) best = found;
+    // The other candidates are the sidelobes of an offset that explains all there is.
+    if (best.fit != still.fit && best.cause == Cause::kNone && window->looks >= 2 &&
+        best.fit->size() >= still.fit->size()) {
+      break;
+    }
+  }
+  return best;
+}
+
+bool is_elevated(const Finding& finding, const Options& options) {
+  const WhitenedWindow& flat = *finding.window;
+  const Fit& fit = *finding.fit;
+  const bool poor = finding.cause != Cause::kNone;
+  if (!flat.model->setup->raised || !fit.size() ||
+      (!poor && (options.paths || misfit(flat, fit).sources == fit.size()))) {
+    return false;
+  }
+  // With an offset, both fits are of the data that it has been taken from.
+  const SharedWindow still =
+      fit.offset ? flat.under(MeasurementModel::kPlain, fit.offset) : nullptr;
+  const SharedFit held = still ? still->fit(fit.from(fit.directions, HUGE_VAL)) : finding.fit;
+  const SharedWindow raised = flat.under(MeasurementModel::kWithElevation, fit.offset);
+  FitTable table(*raised, fit.size() - !poor, options.false_alarm,
+                 {raised->no_paths(), 0, raised->energy}, false);
+  for (Index count = 1; table.grow(count - 1); ++count) {
+    const Fit& rival = *table.at(count);
+    if (!poor) {
+      // The rival's elevations must gain something, and the further paths nothing.
+      const SharedWindow& level = still ? still : finding.window;
+      if (!has_more_paths(*level, rival, *held, options) &&
+          structure(*raised, rival) <= structure(*level, *held) + kTrappedShare * flat.energy) {
+        return true;
+      }
+    } else if (fault_of(*raised, rival, options) == Cause::kNone &&
+               chance_of_mimicry(*raised, rival, options) < kMimicryRate &&
+               rival.residual_energy < (1 - kUsableStray) * fit.residual_energy) {
+      return true;
+    }
+  }
+  return false;
+}
+
+}  // namespace gridless

@@ -1,0 +1,146 @@
+#include "search/whitened_window.h"
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+
+#include "model/noise.h"
+#include "numerics/hermitian.h"
+#include "numerics/significance.h"
+#include "search/constants.h"
+
+namespace gridless {
+namespace {
+
+RealVector group_sizes(const MeasurementModel& model) {
+  return Eigen::Map<const Eigen::Matrix<Index, -1, 1>>(model.sizes.data(), model.sizes.size())
+      .cast<double>();
+}
+
+// Q values, for a group's measurements in columns. Q has a diagonal block for each slot.
+Matrix whitened(const MeasurementModel& model, Index group, const Matrix& values) {
+  const Index chains = model.setup->chains();
+  const auto slots = static_cast<Index>(model.setup->groups[model.sources[group]].size());
+  if (values.rows() != chains * slots) {
+    throw std::invalid_argument("a group's values do not fit its layout");
+  }
+  const auto is_earlier = [](const auto& block, Index g) { return block.group < g; };
+  auto block = std::lower_bound(model.blocks.begin(), model.blocks.end(), group, is_earlier);
+  Matrix result = Matrix::Zero(model.sizes[group], values.cols());
+  const Matrix negated = -values.adjoint();
+  for (Index row = 0; row < result.rows(); row += block->size, ++block) {
+    subtract_outer(model.whiteners[block->slot.matrix],
+                   negated.middleCols(block->place * chains, chains),
+                   result.middleRows(row, block->size));
+  }
+  return result;
+}
+
+// Y of one group.
+Matrix factor(const MeasurementModel& model, Index group, const Measurements& seen) {
+  if (!seen.is_covariance) return whitened(model, group, seen.values);
+  const Matrix half = whitened(model, group, seen.values.conjugate());
+  return std::sqrt(seen.count) * square_root(whitened(model, group, half.adjoint()));
+}
+
+// The noise's oversampling. Whatever the geometry, noise is what lies along the eigenvectors of the
+// covariance's smallest eigenvalues.
+double noise_oversampling(const MeasurementModel& model, Index group, const Measurements& seen,
+                          const Matrix& data) {
+  if (!is_coloured(seen.excerpt.transpose())) return 1;
+  Matrix basis, series;
+  const RealVector levels = eigenvalues(outer(data), &basis);
+  if (levels(0) < kSinglePrecision * kSinglePrecision * levels.maxCoeff()) return 1;  // no noise
+  const Index alike = (levels.array() < levels(0) / kUsableStray).count();
+  const Index taken = std::max<Index>(std::min(alike, levels.size() / 2), 1);
+  inner(whitened(model, group, seen.excerpt), basis.leftCols(taken), series);
+  return std::max(std::min(two_digits(oversampling(series)), seen.count / 2), 1.0);
+}
+
+}  // namespace
+
+RealVector Measurements::energies() const {
+  if (is_covariance) return count * values.diagonal().real();
+  return values.rowwise().squaredNorm();
+}
+
+WhitenedWindow::WhitenedWindow(std::shared_ptr<const MeasurementModel> measurement_model,
+                               MeasurementModel::Paths paths, Matrix data, RealVector group_counts,
+                               double mean_power, double oversampled_by)
+    : model(std::move(measurement_model)),
+      kind(paths),
+      power(mean_power),
+      oversampling(oversampled_by),
+      counts(std::move(group_counts)),
+      looks(counts.sum()),
+      energy(counts.dot(group_sizes(*model))),
+      size(*std::max_element(model->sizes.begin(), model->sizes.end())),
+      most_paths(size - 1),
+      likelihood_(model->paths(kind), std::move(data), counts,
+                  energy / model->paths(kind)->response_energy()) {
+  while (most_paths && likelihood_.freedom(most_paths) < 0.5) --most_paths;
+}
+
+SharedWindow WhitenedWindow::of(const std::shared_ptr<const MeasurementModel>& model,
+                                const std::vector<Measurements>& groups, double oversampling) {
+  if (groups.size() != model->setup->groups.size()) {
+    throw std::invalid_argument("give measurements for each group of the setup");
+  }
+  if (model->blocks.empty()) return nullptr;
+  const PathModel& paths = *model->paths();
+  std::vector<Matrix> factors;
+  RealVector counts(paths.groups());
+  Index columns = 0, longest = 0;
+  for (Index g = 0; g < paths.groups(); ++g) {
+    factors.push_back(factor(*model, g, groups[model->sources[g]]));
+    counts(g) = groups[model->sources[g]].count;
+    columns = std::max(columns, factors[g].cols());
+  }
+  Matrix data = Matrix::Zero(paths.rows(), columns);
+  for (Index g = 0; g < paths.groups(); ++g) {
+    paths.group(data, g).leftCols(factors[g].cols()) = factors[g];
+  }
+  const double power = data.squaredNorm() / counts.dot(group_sizes(*model));
+  if (!(power > 1e-290)) return nullptr;
+  if (!oversampling) {
+    counts.maxCoeff(&longest);
+    oversampling =
+        noise_oversampling(*model, longest, groups[model->sources[longest]], factors[longest]);
+  }
+  data *= 1 / std::sqrt(power * oversampling);
+  return std::make_shared<WhitenedWindow>(model, MeasurementModel::kPlain, std::move(data),
+                                          counts / oversampling, power, oversampling);
+}
+
+SharedWindow WhitenedWindow::under(MeasurementModel::Paths other, double offset) const {
+  Matrix still = data();
+  if (offset) still = model->paths(model->kWithOffset)->turns(-offset).asDiagonal() * data();
+  return std::make_shared<WhitenedWindow>(model, other, std::move(still), counts, power,
+                                          oversampling);
+}
+
+const Matrix& WhitenedWindow::scatter() const {
+  if (!scatter_.size()) scatter_ = outer(data());
+  return scatter_;
+}
+
+SharedFit WhitenedWindow::fit(const Start& start, const Limits& limits) const {
+  return std::make_shared<Fit>(likelihood_.fit(start, limits));
+}
+
+double WhitenedWindow::least_share(Index count, double false_alarm, bool searched) const {
+  const Index axes = paths().path_axes();
+  const double left = likelihood_.freedom(count) + static_cast<double>(axes) / 2;
+  const double taken = likelihood_.freedom(count - 1) - left;
+  return gridless::least_share(false_alarm, taken, left, searched ? paths().extent() : 0, axes);
+}
+
+double WhitenedWindow::penalty(Index count, double false_alarm) const {
+  double sum = 0;
+  for (Index k = 1; k <= count; ++k) {
+    sum -= std::log(std::max(1 - least_share(k, false_alarm), 1e-12));
+  }
+  return sum;
+}
+
+}  // namespace gridless

@@ -1,0 +1,37 @@
+"""What the user is told of a doubtful window: the likely cause, and what cures it."""
+
+from gridless.core import core
+
+_BY_CAUSE = {
+    core.Cause.array_error: (
+        "the signal does not fit the array's response, so the channels are probably not "
+        "calibrated: measure them with gr_gridless calibrate, and give --calibration. If they "
+        "are, check the array, the combiner and the order of the channels, or state a large "
+        "known error with --array-error"
+    ),
+    core.Cause.unexplained: (
+        "the paths leave much of the signal unexplained. The channels may be out of step or not "
+        "calibrated (--calibration), or there are more sources than these chains can separate"
+    ),
+    core.Cause.more_paths: "there are more paths than were asked for: raise --paths, or use auto",
+    core.Cause.elevation: "a source seems to lie above or below the array's plane: give --elevation",
+    core.Cause.wild_samples: (
+        "the window's power lies in a few wild samples: look for impulses or a wrong --format, "
+        "and for very short bursts use --squelch"
+    ),
+}
+_BY_STATUS = {
+    "weak_path": "a path is too weak to tell from noise: lower --paths, or raise --snapshots",
+    "ambiguous": "another direction fits as well: give a --sector that holds only one of them",
+}
+
+
+def advice(status: str, cause: object, weak_chains: list[int], may_be_elevated: bool) -> str | None:
+    """Return one sentence or two for a status and the core's cause, or None if all is well."""
+    text = _BY_CAUSE.get(cause) or _BY_STATUS.get(status)
+    if may_be_elevated and cause in (core.Cause.array_error, core.Cause.unexplained):
+        text = f"{text}. A source far out of the array's plane needs --elevation"
+    if text is None and weak_chains:
+        named = ", ".join(map(str, weak_chains))
+        return f"channel {named} is over 10 dB below the rest: check its cable, and calibrate"
+    return text
