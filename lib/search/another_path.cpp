@@ -66,7 +66,21 @@ Verdict by_size(const WhitenedWindow& window, const Fit& fit, const Claim& claim
   }
   const double each = claim.excess / claim.added;
   if (each < known * claim.others) return kNo;
-  return each > usable * claim.others || !shows_error(window, fit, kErrorRate) ? kYes : kInDoubt;
+  return each > usable * claim.others ? kYes : kInDoubt;
+}
+
+// The chance that paths take as much of random vectors, one for each of their independent `sources`,
+// if they leave this `level` in each of so many `spare` dimensions.
+double chance_of_error(const End& end, const Claim& claim, double level, double spare, Index sources) {
+  // Noise dilutes the paths' course in time, and so the level along it, by excess / fall.
+  const double height = claim.excess * claim.excess / (claim.fall * level) + claim.added;
+  return chance_of_fit(spare / (spare + height / sources), spare + claim.added + end.axes() / 2.0, claim.added, sources, end.extent, end.axes());
+}
+
+// Where the residual shows no error, one path need only be unlikely to have taken all of it. Several
+// can easily do that.
+double error_rate(const WhitenedWindow& window, const Fit& fit, const Claim& claim, double false_alarm) {
+  return claim.added == 1 && !shows_error(window, fit, kErrorRate) ? std::max(kErrorRate, false_alarm) : kErrorAlarmShare * false_alarm;
 }
 
 // Whatever a receiver does to a signal, be it a gain error, an IQ image or a skew, it adds a vector
@@ -80,19 +94,16 @@ bool beats_error(const WhitenedWindow& window, const Fit& fewer, const Fit& fit,
   for (Index g = 0; g < paths.groups(); ++g) {
     inner(paths.group(fewer.residual, g), paths.group(fit.responses, g), courses[g]);
   }
+  const Index sources =
+      std::clamp<Index>(misfit(window, fit).sources - fewer.size(), 1, claim.added);
   for (Index e = 0; e < static_cast<Index>(paths.ends().size()); ++e) {
     const End& end = paths.ends()[e];
     const Levels levels = levels_along(window, fit, e, courses);
     const double weight = levels.weight.sum();
     const double level = std::max(levels.level.dot(levels.weight) / weight, fit.noise());
     const double spare = levels.dimensions.dot(levels.weight) / weight;
-    // Noise dilutes the course, and so the level along it, by excess / fall.
-    const double height = claim.excess * claim.excess / (claim.fall * level) + claim.added;
-    const double all = spare + (fit.size() - fewer.size()) + claim.added * end.axes() / 2.0;
-    const double chance =
-        chance_of_fit(spare / (spare + height), all - (claim.added - 1) * end.axes() / 2.0,
-                      claim.added, 1, end.extent, end.axes());
-    if (chance > kErrorAlarmShare * false_alarm) return false;
+    const double chance = chance_of_error(end, claim, level, spare, sources);
+    if (chance > error_rate(window, fit, claim, false_alarm)) return false;
   }
   return true;
 }
@@ -122,9 +133,14 @@ bool has_plain_paths(const WhitenedWindow& window, const Fit& fit, const Options
   // Refitted, the others might win back half of what the weakest explains.
   const Claim claim(window, fit, 1, fit.removal.minCoeff() / 2);
   const double gain = std::log1p(claim.fall / fit.residual_energy);
-  return claim.excess > 2 * claim.floor &&
-         beats_noise(window, fit, claim, gain, options.false_alarm) && is_unique(window, fit) &&
-         (fit.size() == 1 || by_size(window, fit, claim, options) == kYes);
+  if (claim.excess < 2 * claim.floor || !beats_noise(window, fit, claim, gain, options.false_alarm) || !is_unique(window, fit)) return false;
+  const Verdict verdict = fit.size() == 1 ? kYes : by_size(window, fit, claim, options);
+  if (verdict != kInDoubt) return verdict == kYes;
+  const std::vector<End>& ends = window.paths().ends();
+  return !shows_error(window, fit, kErrorRate) && std::all_of(ends.begin(), ends.end(), [&](const End& end) {
+    const double spare = end.dimensions - fit.size() - end.axes() / 2.0;
+    return chance_of_error(end, claim, fit.noise(), std::max(spare, 0.5), 1) < kErrorAlarmShare * options.false_alarm;
+  });
 }
 
 }  // namespace gridless

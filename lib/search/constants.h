@@ -8,9 +8,9 @@ namespace gridless {
 
 // What a usable receiver may do to a signal, as shares of the signal's energy.
 
-// Error in the response. This is 18° RMS of phase, and under it few uncalibrated rings of five pass
+// Error in the response. This is 20° RMS of phase, and under it few uncalibrated rings of five pass
 // for a plane wave. [test_wrong_setups]
-constexpr double kUsableError = 0.1;
+constexpr double kUsableError = 0.12;
 // Copies that do not follow the signal's gain, such as IQ images. Delays of ±0.3 sample between
 // channels can give this much. [test_real_receivers]
 constexpr double kUsableStray = 0.25;
@@ -28,7 +28,7 @@ constexpr double kFlagRate = 1e-3;
 // returns in every window. [test_real_receivers]
 constexpr double kErrorAlarmShare = 0.1;
 // Random responses are fitted as well as these paths fit. [test_wrong_setups]
-constexpr double kMimicryRate = 0.02;
+constexpr double kMimicryRate = 0.01;
 
 // Verdicts.
 

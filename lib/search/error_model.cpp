@@ -34,32 +34,12 @@ Index independent_sources(const WhitenedWindow& window, const Fit& fit) {
   return std::max<Index>((eigenvalues(above).array() > 0).count(), 1);
 }
 
-// John's test of sphericity. For m spare dimensions and n measurements of white noise,
-// n m (m tr S² / (tr S)² − 1) is nearly χ² with m² − 1 degrees of freedom. The excess is given as
-// the energy of one vector that would cause it.
-double stray_energy(const WhitenedWindow& window, const Fit& fit) {
-  double surplus = 0, freedom = 0, squares = 0, groups = 0;
-  Matrix scatter;
-  for (Index g = 0; g < window.groups(); ++g) {
-    const auto residual = window.paths().group(fit.residual, g);
-    const double m = residual.rows() - fit.size(), n = window.counts(g);
-    const double energy = residual.squaredNorm();
-    if (m < 2 || n < 2 || !(energy > 0)) continue;
-    gram(residual, scatter);
-    const double excess = scatter.squaredNorm() - energy * energy * (m + n) / (m * n + 1);
-    surplus += n * m * m * excess / (energy * energy);
-    freedom += m * m - 1;
-    squares += excess * m / (m - 1);
-    ++groups;
-  }
-  const bool shown = gamma_tail((freedom + surplus) / 2, freedom / 2) < kFlagRate;
-  return shown ? std::sqrt(std::max(squares, 0.0) * groups) : 0;
-}
-
-Following pooled(const Levels& levels, double all_dimensions) {
-  const double exposure = levels.exposure.dot(levels.dimensions);
+// Paths that cancel each other have errors that cancel too, so the signal limits the exposure.
+Following pooled(const Levels& levels, double all_dimensions, double signal) {
+  const double share = levels.dimensions.mean() / all_dimensions;
+  const double exposure = std::min(levels.exposure.dot(levels.dimensions), share * signal + 1e-300);
   return {levels.level.dot(levels.dimensions), levels.dimensions.sum(), exposure, all_dimensions,
-          levels.dimensions.mean() / all_dimensions};
+          share};
 }
 
 }  // namespace
@@ -109,9 +89,38 @@ Levels levels_along(const WhitenedWindow& window, const Fit& fit, Index index,
   return levels;
 }
 
+Sphericity sphericity(const WhitenedWindow& window, const Fit& fit, const Matrix& residual,
+                      const RealVector& counts) {
+  Sphericity total{0, 0, 0};
+  double squares = 0, parts = 0;
+  Matrix scatter;
+  auto add = [&](const MatrixView& values, double m, double n) {
+    const double energy = values.squaredNorm();
+    if (m < 2 || n < 2 || !(energy > 0)) return;
+    values.rows() < values.cols() ? void(scatter = outer(values)) : gram(values, scatter);
+    const double excess = scatter.squaredNorm() - energy * energy * (m + n) / (m * n + 1);
+    total.surplus += n * m * m * excess / (energy * energy);
+    total.freedom += m * m - 1;
+    squares += excess * m / (m - 1);
+    ++parts;
+  };
+  const MeasurementModel& model = *window.model;
+  if (model.setup->departure && model.whitened.size() == 1) {  // each beam sees the same chains
+    const auto beams = static_cast<Index>(model.blocks.size()), chains = model.blocks[0].size;
+    add(Eigen::Map<const Matrix>(residual.data(), chains, beams), chains, beams);
+  }
+  for (Index g = 0; g < window.groups(); ++g) {
+    add(window.paths().group(residual, g), window.paths().size(g) - fit.size(), counts(g));
+  }
+  total.energy = std::sqrt(std::max(squares, 0.0) * parts);
+  return total;
+}
+
 const Misfit& misfit(const WhitenedWindow& window, const Fit& fit) {
   if (fit.misfit) return *fit.misfit;
-  Misfit found{{}, stray_energy(window, fit), 0};
+  const Sphericity colour = sphericity(window, fit, fit.residual, window.counts);
+  const bool shown = gamma_tail((colour.freedom + colour.surplus) / 2, colour.freedom / 2) < kFlagRate;
+  Misfit found{{}, shown ? colour.energy : 0, 0};
   const std::vector<End>& ends = window.paths().ends();
   if (fit.size()) {
     found.sources = ends.size() == 1 ? independent_sources(window, fit) : fit.size();
@@ -130,7 +139,7 @@ const Misfit& misfit(const WhitenedWindow& window, const Fit& fit) {
           *part = part->tail(spanned).eval();
         }
       }
-      found.following.push_back(pooled(levels, ends[e].dimensions));
+      found.following.push_back(pooled(levels, ends[e].dimensions, window.signal(fit)));
     }
   }
   return *(fit.misfit = std::make_shared<Misfit>(std::move(found)));

@@ -31,6 +31,16 @@ struct Following {
   double share;                         // of the signal that an error leaves here, for each unit
 };
 
+// John's test of a residual. For m spare dimensions and n measurements of white noise with the
+// scatter S, n m (m tr S² / (tr S)² − 1) is nearly χ² with m² − 1 degrees of freedom.
+struct Sphericity {
+  double surplus, freedom;  // of that statistic over its mean, and its degrees, over all groups
+  double energy;            // of one vector that would cause the surplus
+};
+
+Sphericity sphericity(const WhitenedWindow& window, const Fit& fit, const Matrix& residual,
+                      const RealVector& counts);
+
 struct Misfit {
   std::vector<Following> following;  // for each end
   double stray;                      // the energy of structure in the residual, of any origin

@@ -7,6 +7,7 @@
 #include "numerics/positive_solver.h"
 #include "numerics/significance.h"
 #include "search/constants.h"
+#include "search/error_model.h"
 
 namespace gridless {
 namespace {
@@ -190,6 +191,11 @@ NoiseStep noise_step(const WhitenedWindow& window, const Fit& fit) {
   const bool stages_differ =
       possible && gamma_tail(right.head(3).dot(common) / 2, 0.5) < kErrorRate / 5;
   if (!stages_differ && gamma_tail(right.dot(all) / 2, freedom / 2) > kFlagRate) return step;
+  // A stray signal makes the channels' powers unequal too, but only by their share of the
+  // covariance's entries. Noise must account for twice that share of the colour, or half of it.
+  const Sphericity colour = sphericity(window, fit, sample.values, sample.counts);
+  const double surplus = colour.surplus - 3 * std::sqrt(2 * colour.freedom);
+  if (right.dot(all) < surplus * std::min(0.5, 2 * freedom / (colour.freedom + 1))) return step;
   RealVector changes = stages.lazyProduct(all.head(3));
   changes.tail(count) += priors.cwiseProduct(all.tail(count));
   if (changes.cwiseAbs().maxCoeff() < kSmallChange) return step;

@@ -21,8 +21,11 @@ Finding conclude(const SharedWindow& window, Search& search, bool confined) {
   const SharedFit best = search.best();
   const Index count = best->size();
   Finding finding{window, best, fault_of(*window, *best, search.options), false};
+  if (!search.paths && count == 1 && finding.cause == Cause::kNone && !search.is_path(1)) {
+    finding.cause = Cause::kUnexplained;
+  }
   if (search.paths) {
-    if (search.is_path(count + 1) && !(finding.cause == Cause::kArrayError) &&
+    if (search.is_path(count + 1) && finding.cause != Cause::kArrayError &&
         is_missed(*window, *best,
                   best->residual_energy - search.table.at(count + 1)->residual_energy)) {
       finding.cause = Cause::kMorePaths;

@@ -144,6 +144,8 @@ Index Search::chosen() {
   while (chosen_version_ != table.version()) {  // choosing may itself add fits
     chosen_version_ = table.version();
     chosen_ = paths ? against_noise() : supported(against_noise());
+    // More than noise is there, so its strongest direction is given, though not to be trusted.
+    if (!chosen_ && table.has(1) && misfit(window, *table.at(0)).stray > kUsableStray * window.energy) chosen_ = 1;
   }
   return chosen_;
 }
