@@ -80,6 +80,20 @@ parameters:
     dtype: int
     default: '1'
     hide: part
+-   id: dc
+    label: DC
+    category: Advanced
+    dtype: enum
+    default: auto
+    options: [auto, remove, keep]
+    option_labels: [Auto, Remove, Keep]
+    hide: ${ 'part' if dc == 'auto' else 'none' }
+-   id: array_error
+    label: Array Error (deg)
+    category: Advanced
+    dtype: raw
+    default: None
+    hide: ${ 'part' if array_error is None else 'none' }
 
 inputs:
 -   domain: message
@@ -104,6 +118,7 @@ asserts:
 - ${ paths == 'auto' or paths >= 1 }
 - ${ sector_deg is None or len(sector_deg) == 2 }
 - ${ 0 < false_alarm <= 0.5 }
+- ${ array_error is None or 0 <= array_error <= 45 }
 
 templates:
     imports: from gnuradio import gridless
@@ -116,6 +131,8 @@ templates:
             elevation=${elevation},
             track=${track},
             false_alarm=${false_alarm},
+            array_error=${array_error},
+            dc='${dc}',
             method='${method}',
             solver='${solver}',
             refine=${refine},
@@ -146,5 +163,7 @@ documentation: |-
     Elevation: estimate it too; needs a flat or 3D array.
     Track: start from the last window's paths, and give each path a lasting id.
     Method, Solver, Mode Order: the convex problem, its solver and its size. Refine off gives the paper's own estimator.
+    DC: Auto counts a window's mean as paths only where it fits them. Remove it for a radio, whose tone is off centre.
+    Array Error: the RMS error of each element's phase and gain. None takes it from a Calibrator upstream, or judges it from the data.
 
 file_format: 1

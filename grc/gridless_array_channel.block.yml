@@ -71,12 +71,33 @@ parameters:
     dtype: int
     default: '0'
     hide: part
+-   id: combiner
+    label: Combiner
+    category: Receiver
+    dtype: raw
+    default: None
+    hide: ${ 'part' if combiner is None else 'none' }
+-   id: impairments
+    label: Impairments
+    category: Receiver
+    dtype: raw
+    default: None
+    options:
+    - None
+    - gridless.Impairments(phase_error_deg=3, gain_error_db=0.5)
+    - gridless.Impairments(phase_error_deg=360)
+    - gridless.Impairments(bandwidth=0.25)
+    - gridless.Impairments(iq_image_db=-30)
+    - gridless.Impairments(skew_samples=0.3)
+    - gridless.Impairments(chain_noise=0.5, chain_noise_spread_db=3)
+    option_labels: [None, Small element errors, Not calibrated, Filtered to 1/4, IQ image, Skewed channels, Noise after the combiner]
+    hide: ${ 'part' if impairments is None else 'none' }
 
 outputs:
 -   domain: stream
     dtype: complex
-    vlen: ${ array.size if ports == 'vector' else 1 }
-    multiplicity: ${ 1 if ports == 'vector' else array.size }
+    vlen: ${ (combiner.chains if combiner else array.size) if ports == 'vector' else 1 }
+    multiplicity: ${ 1 if ports == 'vector' else combiner.chains if combiner else array.size }
 -   domain: message
     id: truth
     optional: true
@@ -87,6 +108,7 @@ asserts:
 - ${ block_length >= 1 }
 - ${ sample_rate >= 0 }
 - ${ snapshots >= 0 }
+- ${ combiner is None or combiner.antennas == array.size }
 
 templates:
     imports: from gnuradio import gridless
@@ -105,6 +127,8 @@ templates:
             pilots=${pilots},
             carrier_offset_rad=${carrier_offset_rad},
             seed=${seed},
+            combiner=${combiner},
+            impairments=${impairments},
         )
     callbacks:
     - set_azimuth_deg(${azimuth_deg})
@@ -116,7 +140,7 @@ documentation: |-
     Simulates plane waves and noise on an antenna array.
 
     Output
-    out: a snapshot of the N antennas.
+    out: a snapshot of the N antennas, or with a Combiner of its M chains.
     truth: the paths, at the start and after each change.
 
     Parameters
@@ -127,5 +151,7 @@ documentation: |-
     Sample Rate: the block paces itself, so it needs no Throttle. 0 runs flat out.
     Stop After: the number of snapshots. 0 never stops.
     Pilots: a repeating unit-modulus sequence to send, or None.
+    Combiner: simulates a hardware one, with the Impairments of its phase shifters and chains.
+    Impairments: the receiver's faults. Pick one, or type gridless.Impairments(...) with any of phase_error_deg, gain_error_db, shifter_error_deg, shifter_error_db, chain_noise, chain_noise_spread_db, bandwidth, skew_samples, iq_image_db and seed.
 
 file_format: 1

@@ -69,6 +69,26 @@ parameters:
     dtype: real
     default: '0'
     hide: part
+-   id: elevation
+    label: Elevation
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if elevation else 'part' }
+-   id: track
+    label: Track
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if track else 'part' }
+-   id: array_error
+    label: Array Error (deg)
+    category: Advanced
+    dtype: raw
+    default: None
+    hide: ${ 'part' if array_error is None else 'none' }
 
 inputs:
 -   domain: stream
@@ -90,6 +110,7 @@ asserts:
 - ${ paths == 'auto' or 1 <= paths <= 16 }
 - ${ sector_deg is None or len(sector_deg) == 2 }
 - ${ 0 < false_alarm <= 0.5 }
+- ${ array_error is None or 0 <= array_error <= 45 }
 
 templates:
     imports: from gnuradio import gridless
@@ -104,6 +125,9 @@ templates:
             sector_deg=${sector_deg},
             ports='${ports}',
             false_alarm=${false_alarm},
+            elevation=${elevation},
+            track=${track},
+            array_error=${array_error},
             refine=${refine},
             pilots=${pilots},
             converter_hz=${converter_hz},
@@ -127,5 +151,7 @@ documentation: |-
     Refine off gives the paper's D-ANM alone.
     Pilots: the repeating symbols that were fed to the Precoder, or None for 1.
     Converter: added to the radio's rx_freq to give the carrier at the antennas.
+    Elevation: of the arrivals too. Track: give each path a lasting id.
+    Array Error: the RMS error of each element's phase and gain. None takes it from a Calibrator upstream, or judges it from the data.
 
 file_format: 1

@@ -156,6 +156,20 @@ parameters:
     dtype: real
     default: '0'
     hide: part
+-   id: dc
+    label: DC
+    category: Advanced
+    dtype: enum
+    default: auto
+    options: [auto, remove, keep]
+    option_labels: [Auto, Remove, Keep]
+    hide: ${ 'part' if dc == 'auto' else 'none' }
+-   id: array_error
+    label: Array Error (deg)
+    category: Advanced
+    dtype: raw
+    default: None
+    hide: ${ 'part' if array_error is None else 'none' }
 
 inputs:
 -   domain: stream
@@ -196,6 +210,7 @@ asserts:
 - ${ paths == 'auto' or paths >= 1 }
 - ${ sector_deg is None or len(sector_deg) == 2 }
 - ${ 0 < false_alarm <= 0.5 }
+- ${ array_error is None or 0 <= array_error <= 45 }
 - ${ max_paths >= 1 }
 - ${ matched_frames == 0 or (matched_frames > 0 and emulate and combiner is not None) }
 
@@ -221,6 +236,8 @@ templates:
             ports='${ports}',
             matched_frames=${matched_frames},
             false_alarm=${false_alarm},
+            array_error=${array_error},
+            dc='${dc}',
             method='${method}',
             solver='${solver}',
             refine=${refine},
@@ -269,5 +286,7 @@ documentation: |-
     Block Length: the snapshots over which the gains stay constant, such as one sweep of an analog beamformer.
     Pilots: the transmitter's repeating unit-modulus sequence, or None to work blind.
     Live: No for a recording or a simulation, which loses nothing and repeats exactly. Yes for a radio, which is never kept waiting.
+    DC: Auto counts a window's mean as paths only where it fits them. Remove it for a radio, whose tone is off centre.
+    Array Error: the RMS error of each element's phase and gain. None takes it from a Calibrator upstream, or judges it from the data.
 
 file_format: 1

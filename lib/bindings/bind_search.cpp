@@ -38,15 +38,25 @@ double offset_of(const Finding& finding) {
   return finding.fit->offset ? finding.fit->offset / finding.window->model->offset_unit() : 0;
 }
 
-// Each path's power, then for each axis its angle and that angle's deviation, in degrees.
-std::vector<std::vector<double>> rows_in_degrees(const Report& report) {
-  std::vector<std::vector<double>> rows;
+// Each path as the first fields of gridless.Path. The angles that its model lacks are None.
+py::list path_rows(const Report& report, bool elevation) {
+  py::list rows;
   for (Index k = 0; k < report.powers.size(); ++k) {
-    rows.push_back({report.powers(k)});
-    for (Index axis = 0; axis < report.directions.cols(); ++axis) {
-      rows.back().push_back(report.directions(k, axis) * 180 / kPi);
-      rows.back().push_back(report.deviations(k, axis) * 180 / kPi);
-    }
+    auto degrees = [&](const RealMatrix& angles, Index axis, bool present) -> py::object {
+      return present ? py::object(py::float_(angles(k, axis) * 180 / kPi)) : py::none();
+    };
+    auto azimuth = [&](Index axis, bool present) -> py::object {
+      if (!present) return py::none();
+      const double turns = report.directions(k, axis) / (2 * kPi);
+      // A tiny negative angle rounds up to a whole turn.
+      return py::float_(std::fmod(360 * (turns - std::floor(turns)), 360));
+    };
+    const Index last = 1 + elevation;
+    const bool departure = report.directions.cols() > last;
+    rows.append(py::make_tuple(azimuth(0, true), degrees(report.deviations, 0, true),
+                               report.powers(k), degrees(report.directions, 1, elevation),
+                               degrees(report.deviations, 1, elevation), azimuth(last, departure),
+                               degrees(report.deviations, last, departure)));
   }
   return rows;
 }
@@ -130,7 +140,7 @@ void bind_search(py::module_& module) {
       .def_readonly("coupled", &Report::coupled)
       .def_property_readonly("gain_covariance",
                              [](const Report& self) { return self.gain_covariance; })
-      .def_property_readonly("rows", &rows_in_degrees);
+      .def("rows", &path_rows);
   module.def("report", [](const WhitenedWindow& window, const Fit& fit, const Options& options) {
     return report(window, fit, options, true);
   });

@@ -89,6 +89,7 @@ End::End(std::shared_ptr<const Aperture> array, Matrix whitened_weights,
       row_energies(row_of.size()),
       dimensions(participation(weights)) {
   const RealVector energies = weights.rowwise().squaredNorm();
+  orthonormal = std::abs(dimensions - energies.size()) + (energies.array() - 1).abs().sum() < 1e-6;
   for (Index r = 0; r < row_energies.size(); ++r) row_energies(r) = energies(row_of[r]);
 }
 

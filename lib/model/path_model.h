@@ -20,6 +20,7 @@ struct End {
   std::vector<Index> row_of;  // each row of data's row of weights
   RealVector row_energies;    // of the weights, for each row of data
   double dimensions;          // how many independent values the elements' errors give
+  bool orthonormal;           // whether the rows of the weights are
   Index first_axis = 0;
   double extent = 0;  // of its own axes: see least_share
 

@@ -42,7 +42,7 @@ bool is_unique(const WhitenedWindow& window, const Fit& fit) {
   const PathModel& paths = window.paths();
   const Index rank = std::min(paths.rows(), paths.arrival().size());
   return paths.ends().size() > 1 || 2 * fit.size() <= rank ||
-         2 * fit.size() < rank + misfit(window, fit).sources;
+         2 * fit.size() < rank + independent_sources(window, fit);
 }
 
 // Whether other noise powers gain as much as the paths do. Both gains are score statistics.
@@ -69,18 +69,23 @@ Verdict by_size(const WhitenedWindow& window, const Fit& fit, const Claim& claim
   return each > usable * claim.others ? kYes : kInDoubt;
 }
 
-// The chance that paths take as much of random vectors, one for each of their independent `sources`,
-// if they leave this `level` in each of so many `spare` dimensions.
-double chance_of_error(const End& end, const Claim& claim, double level, double spare, Index sources) {
+// The chance that paths take as much of random vectors, one for each of their independent
+// `sources`, if they leave this `level` in each of so many `spare` dimensions.
+double chance_of_error(const End& end, const Claim& claim, double level, double spare,
+                       Index sources) {
   // Noise dilutes the paths' course in time, and so the level along it, by excess / fall.
   const double height = claim.excess * claim.excess / (claim.fall * level) + claim.added;
-  return chance_of_fit(spare / (spare + height / sources), spare + claim.added + end.axes() / 2.0, claim.added, sources, end.extent, end.axes());
+  return chance_of_fit(spare / (spare + height / sources), spare + claim.added + end.axes() / 2.0,
+                       claim.added, sources, end.extent, end.axes());
 }
 
-// Where the residual shows no error, one path need only be unlikely to have taken all of it. Several
-// can easily do that.
-double error_rate(const WhitenedWindow& window, const Fit& fit, const Claim& claim, double false_alarm) {
-  return claim.added == 1 && !shows_error(window, fit, kErrorRate) ? std::max(kErrorRate, false_alarm) : kErrorAlarmShare * false_alarm;
+// Where the residual shows no error, one path need only be unlikely to have taken all of it.
+// Several can easily do that. The rates for one more path, two more and so on add up to the whole.
+double error_rate(const WhitenedWindow& window, const Fit& fit, const Claim& claim,
+                  double false_alarm) {
+  return claim.added == 1 && !shows_error(window, fit, kErrorRate)
+             ? std::max(kErrorRate, false_alarm)
+             : std::ldexp(kErrorAlarmShare * false_alarm, -claim.added);
 }
 
 // Whatever a receiver does to a signal, be it a gain error, an IQ image or a skew, it adds a vector
@@ -95,7 +100,7 @@ bool beats_error(const WhitenedWindow& window, const Fit& fewer, const Fit& fit,
     inner(paths.group(fewer.residual, g), paths.group(fit.responses, g), courses[g]);
   }
   const Index sources =
-      std::clamp<Index>(misfit(window, fit).sources - fewer.size(), 1, claim.added);
+      std::clamp<Index>(independent_sources(window, fit) - fewer.size(), 1, claim.added);
   for (Index e = 0; e < static_cast<Index>(paths.ends().size()); ++e) {
     const End& end = paths.ends()[e];
     const Levels levels = levels_along(window, fit, e, courses);
@@ -133,14 +138,18 @@ bool has_plain_paths(const WhitenedWindow& window, const Fit& fit, const Options
   // Refitted, the others might win back half of what the weakest explains.
   const Claim claim(window, fit, 1, fit.removal.minCoeff() / 2);
   const double gain = std::log1p(claim.fall / fit.residual_energy);
-  if (claim.excess < 2 * claim.floor || !beats_noise(window, fit, claim, gain, options.false_alarm) || !is_unique(window, fit)) return false;
+  if (claim.excess < 2 * claim.floor ||
+      !beats_noise(window, fit, claim, gain, options.false_alarm) || !is_unique(window, fit))
+    return false;
   const Verdict verdict = fit.size() == 1 ? kYes : by_size(window, fit, claim, options);
   if (verdict != kInDoubt) return verdict == kYes;
   const std::vector<End>& ends = window.paths().ends();
-  return !shows_error(window, fit, kErrorRate) && std::all_of(ends.begin(), ends.end(), [&](const End& end) {
-    const double spare = end.dimensions - fit.size() - end.axes() / 2.0;
-    return chance_of_error(end, claim, fit.noise(), std::max(spare, 0.5), 1) < kErrorAlarmShare * options.false_alarm;
-  });
+  return !shows_error(window, fit, kErrorRate) &&
+         std::all_of(ends.begin(), ends.end(), [&](const End& end) {
+           const double spare = end.dimensions - fit.size() - end.axes() / 2.0;
+           return chance_of_error(end, claim, fit.noise(), std::max(spare, 0.5), 1) <
+                  kErrorAlarmShare * options.false_alarm;
+         });
 }
 
 }  // namespace gridless

@@ -63,6 +63,7 @@ constexpr double kGridMargin = 1.3;     // what refitting a peak of the scan may
 constexpr double kApart = 1.5;          // paths that overlap less cannot stand in for one another
 constexpr double kCrowded = 2;          // and those that overlap more can
 constexpr double kAlike = 0.8;          // of a path's response: a grid peak that may be its alias
+constexpr double kSamePlace = 0.05;     // beams: starts this near descend to the same fit
 constexpr double kWeakAtom = 0.1;       // of the strongest: convex atoms below it are no start
 constexpr double kSplitChance = 0.2;    // at which a path that was asked for is put beside another
 constexpr double kTrappedShare = 0.01;  // of all the energy: a misfit worth a wider search

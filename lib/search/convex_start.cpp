@@ -49,10 +49,10 @@ Atoms merged(const End& end, Atoms atoms) {
 
 }  // namespace
 
-std::optional<Guess> eigenvalue_guess(const WhitenedWindow& window) {
+std::optional<Guess> eigenvalue_guess(const WhitenedWindow& window, Matrix* vectors) {
   const double size = window.size, count = window.looks;
   if (window.groups() > 1 || count < size) return std::nullopt;
-  const RealVector levels = eigenvalues(window.scatter());
+  const RealVector levels = eigenvalues(window.scatter(), vectors);
   const double noise = std::max(levels((window.size - 1) / 2) / count, 1e-9);
   const double ceiling = noise * std::pow(std::sqrt(count) + std::sqrt(size), 2);
   return Guess{noise, std::min((levels.array() > ceiling).count(), kMostAtoms)};

@@ -10,28 +10,18 @@
 namespace gridless {
 namespace {
 
-// Wᴴ values, for values in rows of data from `first` on.
+// Wᴴ values, for values in rows of data from `first` on; or anything with the same inner products.
 Matrix at_elements(const End& end, Index first, const Matrix& values) {
-  Matrix result;
-  if (end.weights.rows() == static_cast<Index>(end.row_of.size())) {
-    inner(end.weights.middleRows(first, values.rows()), values, result);
-    return result;
+  const bool folded = end.weights.rows() != static_cast<Index>(end.row_of.size());
+  Matrix rows, result;
+  if (folded) {
+    rows.setZero(end.weights.rows(), values.cols());
+    for (Index r = 0; r < values.rows(); ++r) rows.row(end.row_of[first + r]) += values.row(r);
   }
-  Matrix folded = Matrix::Zero(end.weights.rows(), values.cols());
-  for (Index r = 0; r < values.rows(); ++r) folded.row(end.row_of[first + r]) += values.row(r);
-  inner(end.weights, folded, result);
+  const Matrix& own = folded ? rows : values;
+  if (end.orthonormal && own.rows() == end.weights.rows()) return own;
+  inner(end.weights.middleRows(folded ? 0 : first, own.rows()), own, result);
   return result;
-}
-
-// The number of the gains' eigenvalues above the largest that noise gives (Marchenko and Pastur),
-// with a third more for its scatter in short windows.
-Index independent_sources(const WhitenedWindow& window, const Fit& fit) {
-  const double ceiling = 1.3 * std::pow(std::sqrt(window.looks) + std::sqrt(fit.size()), 2);
-  Matrix above = fit.gain_scatter - ceiling * fit.noise() / window.looks * fit.gain_noise;
-  for (Index k = 0; k < fit.size(); ++k) {
-    above(k, k) -= ceiling * kSinglePrecision * fit.gain_scatter(k, k);
-  }
-  return std::max<Index>((eigenvalues(above).array() > 0).count(), 1);
 }
 
 // Paths that cancel each other have errors that cancel too, so the signal limits the exposure.
@@ -54,13 +44,14 @@ Levels levels_along(const WhitenedWindow& window, const Fit& fit, Index index,
   const Index count = fit.size();
   const bool alike = paths.ends().size() == 1;  // whether c is the same for all paths
   const Matrix others = paths.beside(index, fit.directions, fit.offset).conjugate();
-  Levels levels{Matrix::Zero(end.weights.cols(), count), {}, {}, {}, {}};
+  Levels levels;
   RealVector whole = RealVector::Zero(count), taken = whole;
-  Matrix shared = Matrix::Zero(count, count), in_time, in_rows;
+  Matrix shared = Matrix::Zero(count, count), pulls, in_time, in_rows;
   for (Index g = 0; g < paths.groups(); ++g) {
     const auto factors = paths.group(others, g);
     const Matrix seen = product(paths.group(fit.residual, g), series[g]).cwiseProduct(factors);
-    levels.pulls += at_elements(end, paths.start(g), seen);
+    const Matrix pull = at_elements(end, paths.start(g), seen);
+    pulls = g ? Matrix(pulls + pull) : pull;
     inner(fit.gains[g], series[g], in_time);
     inner(factors, Matrix(paths.group(end.row_energies, g).asDiagonal() * factors), in_rows);
     shared += in_time.cwiseProduct(in_rows);
@@ -79,7 +70,7 @@ Levels levels_along(const WhitenedWindow& window, const Fit& fit, Index index,
   const RealVector spare = end.dimensions * (1 - taken.array() / whole.array());
   levels.dimensions = (spare.array() - end.axes() / 2.0).max(0.5);
   levels.weight = whole.cwiseProduct(levels.dimensions) / end.dimensions;
-  levels.level = levels.pulls.colwise().squaredNorm().transpose().cwiseQuotient(levels.weight);
+  levels.level = pulls.colwise().squaredNorm().transpose().cwiseQuotient(levels.weight);
   if (end.aperture->table_error > 0) {  // a table's elements hear some directions better
     const Matrix steering = end.aperture->steering(fit.directions.col(end.first_axis));
     shared = (steering.colwise().norm() / std::sqrt(steering.rows())).asDiagonal() * shared;
@@ -116,14 +107,26 @@ Sphericity sphericity(const WhitenedWindow& window, const Fit& fit, const Matrix
   return total;
 }
 
+// The number of the gains' eigenvalues above the largest that noise gives. Its root is near
+// √n + √K (Marchenko and Pastur), and scatters by well under 1.
+Index independent_sources(const WhitenedWindow& window, const Fit& fit) {
+  if (!fit.size() || window.paths().ends().size() > 1) return fit.size();
+  const double ceiling = std::pow(std::sqrt(window.looks) + std::sqrt(fit.size()) + 1, 2);
+  Matrix above = fit.gain_scatter - ceiling * fit.noise() / window.looks * fit.gain_noise;
+  for (Index k = 0; k < fit.size(); ++k) {
+    above(k, k) -= ceiling * kSinglePrecision * fit.gain_scatter(k, k);
+  }
+  return std::max<Index>((eigenvalues(above).array() > 0).count(), 1);
+}
+
 const Misfit& misfit(const WhitenedWindow& window, const Fit& fit) {
   if (fit.misfit) return *fit.misfit;
   const Sphericity colour = sphericity(window, fit, fit.residual, window.counts);
-  const bool shown = gamma_tail((colour.freedom + colour.surplus) / 2, colour.freedom / 2) < kFlagRate;
-  Misfit found{{}, shown ? colour.energy : 0, 0};
+  const bool shown =
+      gamma_tail((colour.freedom + colour.surplus) / 2, colour.freedom / 2) < kFlagRate;
+  Misfit found{{}, shown ? colour.energy : 0};
   const std::vector<End>& ends = window.paths().ends();
   if (fit.size()) {
-    found.sources = ends.size() == 1 ? independent_sources(window, fit) : fit.size();
     std::vector<Matrix> series = fit.gains;
     if (ends.size() == 1) {  // the gains' principal components are independent series
       Matrix components;

@@ -10,9 +10,9 @@
 
 namespace gridless {
 
-// The residual along some series of gains, referred to one end's elements. An entry a series.
+// The residual along some series of gains, referred to one end's elements. That is z = Σ Wᴴ E g
+// over the groups. An entry a series.
 struct Levels {
-  Matrix pulls;           // z = Σ Wᴴ E g over the groups, a row an element
   RealVector level;       // the energy in one dimension of z: the noise power, if there is no error
   RealVector dimensions;  // that the fit has left in z
   RealVector exposure;    // what a relative mean squared error of 1 adds to the level
@@ -44,10 +44,12 @@ Sphericity sphericity(const WhitenedWindow& window, const Fit& fit, const Matrix
 struct Misfit {
   std::vector<Following> following;  // for each end
   double stray;                      // the energy of structure in the residual, of any origin
-  Index sources;                     // the rank of the gains above their noise
 };
 
 const Misfit& misfit(const WhitenedWindow& window, const Fit& fit);
+
+// The rank of the gains above their noise: coherent paths count as one.
+Index independent_sources(const WhitenedWindow& window, const Fit& fit);
 
 // Whether the residual shows more relative mean squared error than `allowed` at an end, or at any.
 // Noise alone does so at this rate.

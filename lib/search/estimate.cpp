@@ -4,6 +4,7 @@
 
 #include "search/constants.h"
 #include "search/convex_start.h"
+#include "search/error_model.h"
 #include "search/faults.h"
 #include "search/noise_fit.h"
 #include "search/richer_models.h"
@@ -27,6 +28,20 @@ class Estimation {
     return window && window->most_paths >= options_.paths.value_or(1);
   }
 
+  // Searches, and searches again while the residual changes what is known of the receiver.
+  Finding reviewed(const SharedWindow& first, const Directions& warm) const {
+    Finding finding = find(first, warm);
+    for (int reviews = 0; reviews < kMaxReviews; ++reviews) {
+      const Health revised = review(finding);
+      if (revised == finding.window->model->health) break;
+      const SharedWindow next = whitened(revised, first->oversampling);
+      if (!is_usable(next)) break;
+      finding = find(next, finding.fit->directions);
+    }
+    return finding;
+  }
+
+ private:
   Finding find(const SharedWindow& window, const Directions& warm) const {
     const Start start{warm, 0, window->energy / 20, kFinalTolerance};
     return with_carrier_offset(find_paths(window, options_, start), options_);
@@ -36,15 +51,15 @@ class Estimation {
   Health review(const Finding& finding) const {
     const WhitenedWindow& window = *finding.window;
     const Health& health = window.model->health;
-    Health revised = without_nulls(window, *finding.fit, groups_);
+    Health revised = with_quiet_chains_judged(window, *finding.fit, groups_);
     if (revised == health && finding.cause != Cause::kNone) {
       revised = without_weak_chains(health, *model_->setup);
     }
-    if (revised == health) revised = without_absent_elements(window, *finding.fit);
+    if (revised == health && shows_error(window, *finding.fit, kErrorRate))
+      revised = without_absent_elements(window, *finding.fit);
     return revised == health ? with_fitted_noise(finding.window, finding.fit) : revised;
   }
 
- private:
   // Fits the noise and the directions in turn.
   Health with_fitted_noise(SharedWindow window, SharedFit fit) const {
     for (int steps = 0; steps < kMaxNoiseSteps; ++steps) {
@@ -71,7 +86,8 @@ Report unrefined(const Finding& finding, const Options& options) {
   const Atoms atoms =
       convex_atoms(*window, fit.noise(), options.method, options.convex_solver, std::nullopt);
   const std::optional<Sector>& sector = window->paths().arrival().sector;
-  const Index count = sector ? sector->inside(fit.directions).rows() : fit.size();
+  const Index found = sector ? sector->inside(fit.directions).rows() : fit.size();
+  const Index count = std::min(found, options.paths.value_or(found));
   std::vector<Index> kept;
   for (Index k = 0; k < atoms.weights.size() && static_cast<Index>(kept.size()) < count; ++k) {
     if (!sector || sector->contains(atoms.directions(k, 0))) kept.push_back(k);
@@ -94,20 +110,24 @@ Outcome estimate(const std::shared_ptr<const MeasurementModel>& model,
                  const std::vector<Measurements>& groups, const Options& options,
                  const Directions& warm) {
   const Estimation estimation(model, groups, options);
-  const Health suspects = quiet_chains(*model->setup, groups);
+  const Health suspects = without_quiet_chains(*model->setup, groups);
   SharedWindow window = estimation.whitened(suspects, 0);
   if (!estimation.is_usable(window)) {
     const char* lack = suspects == model->health ? "too_short" : "dead_channels";
     return {window ? lack : "silent", suspects, {}, {}};
   }
-  Finding finding = estimation.find(window, warm);
-  for (int reviews = 0; reviews < kMaxReviews; ++reviews) {
-    const Health revised = estimation.review(finding);
-    if (revised == window->model->health) break;
-    const SharedWindow next = estimation.whitened(revised, window->oversampling);
-    if (!estimation.is_usable(next)) break;
-    finding = estimation.find(window = next, finding.fit->directions);
+  Finding finding = estimation.reviewed(window, warm);
+  if (options.paths && options.refine && !model->setup->arrival->sector &&
+      finding.cause != Cause::kNone && misfit(*finding.window, *finding.fit).stray) {
+    // Sources beyond those asked for would bias them, so they are fitted too.
+    Options counting = options;
+    counting.paths.reset();
+    const Finding all = Estimation(model, groups, counting).reviewed(window, warm);
+    if (independent_sources(*all.window, *all.fit) > *options.paths) {
+      finding = {all.window, all.fit, Cause::kMorePaths, all.ambiguous};
+    }
   }
+  window = finding.window;
 
   const Fit& fit = *finding.fit;
   if (is_wild(groups)) {

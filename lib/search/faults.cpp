@@ -10,6 +10,11 @@
 namespace gridless {
 namespace {
 
+double median(std::vector<double> values) {
+  std::nth_element(values.begin(), values.begin() + values.size() / 2, values.end());
+  return values[values.size() / 2];
+}
+
 // Each chain's mean power for weights of unit norm.
 struct ChainPowers {
   ChainPowers(const Setup& setup, const std::vector<Measurements>& groups)
@@ -27,23 +32,34 @@ struct ChainPowers {
       }
     }
     powers.array() /= weights.array() + 1e-300;
+    // Where most chains are exactly zero, those are the dead ones.
+    typical = std::max(median({powers.begin(), powers.end()}), 1e-200 * powers.maxCoeff());
   }
 
-  // Whether a chain has far less than this power, and less than chance allows. Fading makes deep
+  // Whether a chain has under this share of a power, and less than chance allows. Fading makes deep
   // nulls far more often than noise does, so the rate is the square of the usual one.
-  bool is_quiet(Index chain, double due) const {
+  bool is_below(Index chain, double due, double most) const {
     const double share = powers(chain) / due, looks = std::max(count, 1.0);
-    return weights(chain) > 0 && share < kQuiet &&
+    return weights(chain) > 0 && share < most &&
            (!share || 1 - gamma_tail(share * looks, looks) < kFlagRate * kFlagRate);
   }
 
   RealVector weights, powers;
-  double count = 0;
+  double count = 0, typical;
 };
 
-double median(std::vector<double> values) {
-  std::nth_element(values.begin(), values.begin() + values.size() / 2, values.end());
-  return values[values.size() / 2];
+// The same powers, as the fit would have them in a sound receiver.
+RealVector due_powers(const WhitenedWindow& window, const Fit& fit) {
+  const Setup& setup = *window.model->setup;
+  const Matrix steering = setup.arrival->steering(fit.directions);
+  RealVector signal = RealVector::Zero(setup.chains()), weights = signal;
+  for (std::size_t i = 0; i < setup.matrices.size(); ++i) {
+    const Matrix heard = product(setup.matrices[i], steering);
+    signal +=
+        product(heard, fit.gain_scatter).cwiseProduct(heard.conjugate()).real().rowwise().sum();
+    weights += setup.row_energies[i];
+  }
+  return window.power * (signal.array() / (window.looks * weights.array() + 1e-300) + fit.noise());
 }
 
 // The one element that a chain is always wired to, or −1.
@@ -77,41 +93,37 @@ bool is_predictable(const Setup& setup, const std::vector<Measurements>& groups,
 
 }  // namespace
 
-Health quiet_chains(const Setup& setup, const std::vector<Measurements>& groups) {
+Health without_quiet_chains(const Setup& setup, const std::vector<Measurements>& groups) {
   Health health(setup);
   if (setup.departure) return health;  // a sweep of both ends' beams has nulls everywhere
   const ChainPowers seen(setup, groups);
-  // Where most chains are exactly zero, those are the dead ones.
-  const double typical =
-      std::max(median({seen.powers.begin(), seen.powers.end()}), 1e-200 * seen.powers.maxCoeff());
-  for (Index m = 0; typical > 0 && m < setup.chains(); ++m) {
-    if (!seen.is_quiet(m, typical)) continue;
-    const bool weak = is_predictable(setup, groups, m);
-    set_gain(health, setup, m, weak ? std::sqrt(seen.powers(m) / typical) : 0);
+  for (Index m = 0; m < setup.chains(); ++m) {
+    if (seen.is_below(m, seen.typical, kQuiet) && !is_predictable(setup, groups, m)) {
+      set_gain(health, setup, m, 0);
+    }
   }
   return health;
 }
 
-Health without_nulls(const WhitenedWindow& window, const Fit& fit,
-                     const std::vector<Measurements>& groups) {
+Health with_quiet_chains_judged(const WhitenedWindow& window, const Fit& fit,
+                                const std::vector<Measurements>& groups) {
   const Setup& setup = *window.model->setup;
   Health health = window.model->health;
-  if (health.chain_gains.minCoeff() == 1 && health.element_gains.minCoeff() == 1) return health;
-  const Health suspects = quiet_chains(setup, groups);
+  if (setup.departure) return health;
   const ChainPowers seen(setup, groups);
-  const Matrix steering = setup.arrival->steering(fit.directions);
-  RealVector signal = RealVector::Zero(setup.chains()), weights = signal;
-  for (std::size_t i = 0; i < setup.matrices.size(); ++i) {
-    const Matrix heard = product(setup.matrices[i], steering);
-    signal +=
-        product(heard, fit.gain_scatter).cwiseProduct(heard.conjugate()).real().rowwise().sum();
-    weights += setup.row_energies[i];
-  }
+  RealVector due;
   for (Index m = 0; m < setup.chains(); ++m) {
+    if (!seen.is_below(m, seen.typical, kDeadGain * kDeadGain)) continue;
+    if (!due.size()) due = due_powers(window, fit);
     const Index element = element_of(setup, m);
-    if (suspects.chain_gains(m) == 1 && (element < 0 || suspects.element_gains(element))) continue;
-    const double due = window.power * (signal(m) / (window.looks * weights(m)) + fit.noise());
-    if (!seen.is_quiet(m, due)) set_gain(health, setup, m, 1);
+    const double gain = health.chain_gains(m) * (element < 0 ? 1 : health.element_gains(element));
+    if (gain == 0 && seen.is_below(m, seen.typical, kQuiet) && !seen.is_below(m, due(m), kQuiet)) {
+      set_gain(health, setup, m, 1);
+    } else if (gain == 1 && seen.is_below(m, due(m), kDeadGain) &&
+               is_predictable(setup, groups, m)) {
+      // The fit has shared the shortfall among all chains, so the median is the better reference.
+      set_gain(health, setup, m, std::sqrt(seen.powers(m) / seen.typical));
+    }
   }
   return health;
 }

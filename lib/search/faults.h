@@ -7,13 +7,13 @@
 
 namespace gridless {
 
-// Chains far below the median power. One that the others can predict is weak, and is given its
-// gain. Any other is dead. Both are suspects only, until `without_nulls` has seen the paths.
-Health quiet_chains(const Setup& setup, const std::vector<Measurements>& groups);
+// The health with chains dead that are far below the median power, unless the others predict them.
+Health without_quiet_chains(const Setup& setup, const std::vector<Measurements>& groups);
 
-// The window's health without the suspects that the paths explain: nulls, not faults.
-Health without_nulls(const WhitenedWindow& window, const Fit& fit,
-                     const std::vector<Measurements>& groups);
+// The window's health, once the paths are known. A quiet chain that they explain is in a null, and
+// is restored. One that they do not explain but that carries their signal is given its weak gain.
+Health with_quiet_chains_judged(const WhitenedWindow& window, const Fit& fit,
+                                const std::vector<Measurements>& groups);
 
 // The health with its weak chains dead.
 Health without_weak_chains(Health health, const Setup& setup);

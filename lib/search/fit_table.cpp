@@ -94,7 +94,14 @@ bool FitTable::shrink(Index count) {
       crowded = path;
     }
   }
-  offer(without(*fit, weakest));
+  // Without the path that was last added, the others are often where they were before it.
+  const Start rest = without(*fit, weakest);
+  bool known = has(count - 1);
+  for (Index k = 0; known && k < count - 1; ++k) {
+    const Direction before = at(count - 1)->directions.row(k);
+    known = window.paths().beams_apart(rest.directions.row(k), before) < kSamePlace;
+  }
+  if (!known) offer(rest);
   if (crowded >= 0 && crowded != weakest) offer(without(*fit, crowded));
   return true;
 }

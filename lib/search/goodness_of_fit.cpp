@@ -14,11 +14,10 @@ double chance_of_mimicry(const WhitenedWindow& window, const Fit& fit, const Opt
       is_as_known(window, fit, 0, options.array_error)) {
     return 0;
   }
-  const Misfit& found = misfit(window, fit);
-  const Following& seen = found.following[0];
+  const Following& seen = misfit(window, fit).following[0];
   const double error = (seen.energy - seen.dimensions * fit.noise()) / seen.exposure;
-  return chance_of_fit(error * seen.share, seen.all_dimensions, fit.size(), found.sources,
-                       ends[0].extent, ends[0].axes());
+  return chance_of_fit(error * seen.share, seen.all_dimensions, fit.size(),
+                       independent_sources(window, fit), ends[0].extent, ends[0].axes());
 }
 
 Cause fault_of(const WhitenedWindow& window, const Fit& fit, const Options& options) {
@@ -31,7 +30,7 @@ Cause fault_of(const WhitenedWindow& window, const Fit& fit, const Options& opti
     }
   }
   if (fit.size() > 1 && chance_of_mimicry(window, fit, options) > kMimicryRate) {
-    return found.sources < fit.size() ? Cause::kArrayError : Cause::kUnexplained;
+    return independent_sources(window, fit) < fit.size() ? Cause::kArrayError : Cause::kUnexplained;
   }
   double apart = 0;  // the paths' energies, each taken alone
   for (Index g = 0; g < window.groups(); ++g) {

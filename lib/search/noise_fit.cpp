@@ -115,9 +115,11 @@ bool elements_differ(const WhitenedWindow& window, const Fit& fit, const NoiseSa
 RealVector chain_totals(const Setup& setup, const Health& health) {
   RealVector totals = health.chain_noise;
   const RealVector heard = health.element_gains.cwiseProduct(health.element_noise);
-  for (const Matrix& matrix : setup.matrices) {
-    const RealVector own = matrix.cwiseAbs2().lazyProduct(heard) / setup.matrices.size();
-    totals += own.cwiseProduct(health.chain_gains.cwiseAbs2());
+  const bool even = (heard.array() == heard(0)).all();
+  for (std::size_t i = 0; i < setup.matrices.size(); ++i) {
+    const RealVector own = even ? RealVector(heard(0) * setup.row_energies[i])
+                                : setup.matrices[i].cwiseAbs2().lazyProduct(heard);
+    totals += own.cwiseProduct(health.chain_gains.cwiseAbs2()) / setup.matrices.size();
   }
   return totals;
 }
@@ -125,6 +127,7 @@ RealVector chain_totals(const Setup& setup, const Health& health) {
 // Whether each chain is wired to one element for good, so that their noises cannot be told apart.
 bool is_direct(const Setup& setup) {
   return setup.matrices.size() == 1 &&
+         (setup.matrices[0].row(0).array() != Complex(0)).count() <= 1 &&
          (setup.matrices[0].array() != Complex(0)).rowwise().count().maxCoeff() <= 1;
 }
 
@@ -139,9 +142,11 @@ NoiseStep noise_step(const WhitenedWindow& window, const Fit& fit) {
   if (looks < kLeastLooks || setup.chains() > kMaxReviewedElements) return step;
   const NoiseSample sample(window, fit);
   if (sample.energy < kSinglePrecision * window.energy) return step;
-  const bool by_element =
-      setup.elements() <= kMaxReviewedElements && elements_differ(window, fit, sample, looks);
   const Index chains = is_direct(setup) ? 0 : setup.chains();
+  // Behind a fixed combiner a noisy element is a stray vector, which has been looked for already.
+  const bool suspect = !chains || setup.matrices.size() > 1 || misfit(window, fit).stray;
+  const bool by_element = suspect && setup.elements() <= kMaxReviewedElements &&
+                          elements_differ(window, fit, sample, looks);
   const Index elements = by_element ? setup.elements() : 0, count = chains + elements;
   if (!count) return step;
 

@@ -33,7 +33,9 @@ Finding conclude(const SharedWindow& window, Search& search, bool confined) {
     finding.fit = search.likeliest(finding.cause != Cause::kNone);
   }
   if (finding.fit->tolerance > kFinalTolerance) {
-    finding.fit = search.table.refit(finding.fit->from(finding.fit->directions, kFinalTolerance));
+    const SharedFit rough = finding.fit;
+    finding.fit = search.table.refit(rough->from(rough->directions, kFinalTolerance));
+    finding.fit->misfit = rough->misfit;  // the last step gains far less than a noise power
   }
   if (!confined) std::tie(finding.fit, finding.ambiguous) = resolve_aliases(*window, finding.fit);
   for (const SharedFit& rival : search.table.rivals(count)) {

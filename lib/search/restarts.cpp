@@ -6,6 +6,7 @@
 
 #include "numerics/hermitian.h"
 #include "search/constants.h"
+#include "search/convex_start.h"
 
 namespace gridless {
 namespace {
@@ -35,26 +36,41 @@ std::vector<SharedFit> best_distinct(const std::vector<SharedFit>& fits,
   return kept;
 }
 
+// The grid's directions that lie most in a subspace, given the energy of each response along it.
+Directions music_peaks(const WhitenedWindow& window, const RealVector& energies, Index count) {
+  const PathModel& paths = window.paths();
+  const RealVector shares = energies.array() / (paths.grid_energies(0).array() + 1e-300);
+  Directions peaks = window.no_paths();
+  for (const Peak& peak : paths.grid_peaks(shares, 0, count)) {
+    peaks = stacked(peaks, peak.direction.transpose());
+  }
+  return peaks;
+}
+
 }  // namespace
+
+std::optional<Start> subspace_start(const WhitenedWindow& window, double offset) {
+  Matrix basis;
+  const std::optional<Guess> guess = eigenvalue_guess(window, &basis);
+  if (!guess) return std::nullopt;
+  RealVector seen = RealVector::Zero(window.paths().grid_size());
+  window.paths().add_energies(0, basis.rightCols(guess->paths), offset, seen);
+  return Start{music_peaks(window, seen, guess->paths), offset, guess->noise * window.energy};
+}
 
 void offer_subspace_peaks(FitTable& table, const Fit& fit) {
   const WhitenedWindow& window = table.window;
   if (window.groups() > 1 || window.looks < 2) return;
-  const PathModel& paths = window.paths();
   const double most = std::min(fit.size() + 1, window.most_paths);
   const auto ranks = static_cast<Index>(std::min(most, window.looks));
   Matrix basis;
   eigenvalues(window.scatter(), &basis);
-  RealVector seen = RealVector::Zero(paths.grid_size());
+  RealVector seen = RealVector::Zero(window.paths().grid_size());
   for (Index rank = 1; rank <= ranks; ++rank) {
-    paths.add_energies(0, basis.middleCols(basis.cols() - rank, 1), fit.offset, seen);
-    if (rank < std::max<Index>(fit.size() - 2, 2)) continue;
-    const RealVector shares = seen.array() / (paths.grid_energies(0).array() + 1e-300);
-    Directions peaks = window.no_paths();
-    for (const Peak& peak : paths.grid_peaks(shares, 0, rank)) {
-      peaks = stacked(peaks, peak.direction.transpose());
+    window.paths().add_energies(0, basis.middleCols(basis.cols() - rank, 1), fit.offset, seen);
+    if (rank >= std::max<Index>(fit.size() - 2, 2)) {
+      table.offer_inside(fit.from(music_peaks(window, seen, rank)));
     }
-    table.offer_inside(fit.from(peaks));
   }
 }
 

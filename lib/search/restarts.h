@@ -1,9 +1,13 @@
-// Fresh starts for a search that sidelobes may have trapped.
+// Starts for the search: the first, and fresh ones for where sidelobes may have trapped it.
 #pragma once
 
 #include "search/fit_table.h"
 
 namespace gridless {
+
+// MUSIC's peaks, one for each eigenvalue above the noise, if the window has a covariance of full
+// rank.
+std::optional<Start> subspace_start(const WhitenedWindow& window, double offset);
 
 // Offers MUSIC's peaks, for each number of paths near this fit's that the data has rank for.
 void offer_subspace_peaks(FitTable& table, const Fit& fit);

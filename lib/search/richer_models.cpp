@@ -65,6 +65,19 @@ double price(const WhitenedWindow& window, const Fit& fit, double looks, double 
   return std::log1p(std::log(looks / false_alarm) * level / fit.residual_energy);
 }
 
+// Whether there are fewer sources than paths, with two paths that share most of their power.
+bool has_coherent_paths(const WhitenedWindow& window, const Fit& fit) {
+  if (independent_sources(window, fit) == fit.size()) return false;
+  const Matrix gains = fit.gain_scatter - fit.noise() * fit.gain_noise;
+  for (Index k = 0; k < fit.size(); ++k) {
+    for (Index l = 0; l < k; ++l) {
+      if (2 * std::norm(gains(k, l)) > std::abs(fit.gain_scatter(k, k) * fit.gain_scatter(l, l)))
+        return true;
+    }
+  }
+  return false;
+}
+
 }  // namespace
 
 Finding with_carrier_offset(const Finding& still, const Options& options) {
@@ -103,7 +116,7 @@ bool is_elevated(const Finding& finding, const Options& options) {
   const Fit& fit = *finding.fit;
   const bool poor = finding.cause != Cause::kNone;
   if (!flat.model->setup->raised || !fit.size() ||
-      (!poor && (options.paths || misfit(flat, fit).sources == fit.size()))) {
+      (!poor && (options.paths || !has_coherent_paths(flat, fit)))) {
     return false;
   }
   // With an offset, both fits are of the data that it has been taken from.

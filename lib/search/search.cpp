@@ -34,7 +34,12 @@ void Search::explore(const Start& warm) {
     start_from(warm);
     if (best()->size() == warm.directions.rows() && !is_unsettled()) return;
   }
-  has_convex_form(window) ? start_convex(options.method) : settle();
+  // Where the covariance has full rank its signal subspace is the quickest start, and as good.
+  const bool automatic = options.method == Method::kAuto && !options.convex_solver;
+  const std::optional<Start> peaks =
+      automatic ? subspace_start(window, table.at(table.least)->offset) : std::nullopt;
+  if (peaks) start_from(*peaks);
+  if (!peaks || is_unsettled()) has_convex_form(window) ? start_convex(options.method) : settle();
   const SharedFit first = best();
   if (first->size() > 1 && (3 * first->size() > rows || is_unsettled())) {
     offer_subspace_peaks(table, *first);
@@ -89,7 +94,7 @@ bool Search::move() {
   // Independent paths may hide each other, however many there are. Error gives coherent ones.
   if (may_grow(top) &&
       (top < kLookAhead || top < chosen() + kLookAhead ||
-       misfit(window, *table.at(top)).sources >= top - 1) &&
+       independent_sources(window, *table.at(top)) >= top - 1) &&
       table.grow(top)) {
     return true;
   }
@@ -145,7 +150,9 @@ Index Search::chosen() {
     chosen_version_ = table.version();
     chosen_ = paths ? against_noise() : supported(against_noise());
     // More than noise is there, so its strongest direction is given, though not to be trusted.
-    if (!chosen_ && table.has(1) && misfit(window, *table.at(0)).stray > kUsableStray * window.energy) chosen_ = 1;
+    if (!chosen_ && table.has(1) &&
+        misfit(window, *table.at(0)).stray > kUsableStray * window.energy)
+      chosen_ = 1;
   }
   return chosen_;
 }

@@ -271,7 +271,7 @@ def test_raw_int16_files_in_a_shells_order(scene, tmp_path):
         ("--block-length 7 --snapshots 20", "multiple"),
         ("--covariance --snapshots 9", "must be square"),
         ("--tx-array array.csv", "give both"),
-        ("--tx-array array.csv --precoder tall.npy --elevation", "does not apply"),
+        ("--tx-array array.csv --precoder tall.npy --covariance", "does not apply"),
         ("--csi a.npy", "is an input"),
         ("--out array.csv", "is an input"),
         ("--out r.xlsx", ".jsonl"),

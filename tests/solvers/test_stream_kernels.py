@@ -50,20 +50,23 @@ def test_covariance_is_the_same_to_the_bit_for_any_split(core, channels, scale, 
     y = noise(LENGTH, channels) * np.float32(scale)
     total = core.CovarianceSum(channels)
     total.add(y)
-    whole = total.take()
+    whole, fourth_power = total.take()
     for piece in np.split(y, splits):
         total.add(piece)
-    np.testing.assert_array_equal(total.take(), whole)
+    again = total.take()
+    np.testing.assert_array_equal(again[0], whole)
+    assert again[1] == fourth_power
     exact = y.astype(complex) / scale
     np.testing.assert_allclose(whole / scale**2, exact.T @ exact.conj() / LENGTH, atol=1e-6)
+    assert fourth_power / scale**4 == pytest.approx((abs(exact) ** 4).sum() / LENGTH, rel=1e-5)
 
 
 def test_nan_spoils_its_own_covariance_and_not_the_next(core):
     y, total = noise(1000, 3), core.CovarianceSum(3)
     total.add(np.where(np.arange(1000)[:, None] == 300, np.nan, y))
-    assert np.isnan(total.take()).all()
+    assert np.isnan(total.take()[0]).all()
     total.add(y[:10])
-    np.testing.assert_allclose(total.take(), y[:10].T @ y[:10].conj() / 10, atol=1e-6)
+    np.testing.assert_allclose(total.take()[0], y[:10].T @ y[:10].conj() / 10, atol=1e-6)
 
 
 @given(channels=st.integers(1, 70), count=st.integers(0, 600))

@@ -48,6 +48,8 @@ class angle_estimator(Block):
         track: bool = False,
         order: int | None = None,
         block_length: int = 1,
+        array_error: float | None = None,
+        dc: str = "auto",
     ) -> None:
         self._array = checked_array(array)
         self._combiner, self._block_length = checked_combiner(combiner, array), block_length
@@ -62,9 +64,12 @@ class angle_estimator(Block):
             false_alarm=false_alarm,
             track=track,
             order=order,
+            array_error=array_error,
+            dc=dc,
         )
         self._reached = 0  # the end of the last window
         self._dropped = 0
+        self._advised: set[str] = set()  # what is said of sound windows is said once
         self._frequency_hz = array.frequency_hz
         Block.__init__(self, "angle_estimator")
         self.add_input("window", self._on_window)
@@ -156,6 +161,11 @@ class angle_estimator(Block):
         """Say on the console what a user would otherwise find only in the messages."""
         if stream_estimator.trouble:
             self.warn(stream_estimator.trouble)
+        if estimate.advice and estimate.status != "ok":
+            self.warn(f"{estimate.status}: {estimate.advice}")
+        elif estimate.advice and estimate.advice not in self._advised:
+            self._advised.add(estimate.advice)
+            self.warn(estimate.advice)
         for key, words in _FAULTS.items():
             if named := notes.get(key) or getattr(estimate, key, ()):
                 self.warn(f"{words} {', '.join(map(str, named))} (numbered from 0)", key)

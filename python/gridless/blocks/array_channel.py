@@ -12,6 +12,8 @@ from gridless.blocks.ports import scatter, signature
 from gridless.checks import finite_number, positive_number, seeded, whole_number
 from gridless.model.arguments import checked_array
 from gridless.model.channel import Channel, pilot_sequence
+from gridless.model.combiner import Combiner
+from gridless.model.impairments import Impairments
 from gridless.model.measured_array import AnyArray
 
 _DRAW_SNAPSHOTS = 1024
@@ -24,7 +26,8 @@ class array_channel(Block):
 
     ``snapshots`` ends the stream (0: never), ``sample_rate`` paces it (0: as fast as it goes)
     and ``carrier_offset_rad`` turns it by that much a snapshot. The ``truth`` port gives the
-    scene at the start and whenever a setter has changed it.
+    scene at the start and whenever a setter has changed it. With a ``combiner`` the output is its
+    chains, as from a hardware one.
     """
 
     def __init__(
@@ -43,8 +46,11 @@ class array_channel(Block):
         sample_rate: float = 0.0,
         seed: int = 0,
         ports: str = "vector",
+        combiner: Combiner | None = None,
+        impairments: Impairments | None = None,
     ) -> None:
         self._scene: dict[str, Any] = {"array": checked_array(array), "fading": fading}
+        self._scene |= {"combiner": combiner, "impairments": impairments}
         self._block_length = whole_number("block_length", block_length)
         self._change(
             azimuth_deg=azimuth_deg, elevation_deg=elevation_deg, power=power, snr_db=snr_db
@@ -54,7 +60,8 @@ class array_channel(Block):
         self._limit = whole_number("snapshots", snapshots, 0) or np.inf
         self._rate = 0.0 if sample_rate == 0 else positive_number("sample_rate", sample_rate)
         self.reset()
-        Block.__init__(self, "array_channel", out_sig=signature(ports, array.size))
+        outputs = array.size if combiner is None else combiner.chains
+        Block.__init__(self, "array_channel", out_sig=signature(ports, outputs))
         self.add_output("truth")
 
     def set_azimuth_deg(self, azimuth_deg: ArrayLike) -> None:
@@ -126,7 +133,13 @@ class array_channel(Block):
 
     def _play(self, scene: dict[str, Any]) -> None:
         pilots = np.roll(self._pilots, -self._offset)
-        channel = Channel(**scene, block_length=self._block_length, pilots=pilots, seed=self._rng)
+        channel = Channel(
+            **scene,
+            block_length=self._block_length,
+            pilots=pilots,
+            seed=self._rng,
+            position=self._offset,
+        )
         self._playing, self._channel = scene, channel
         truth = truth_message(
             self._offset,

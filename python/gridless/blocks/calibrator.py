@@ -1,5 +1,6 @@
 """The Calibrator block."""
 
+import math
 import os
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -137,7 +138,7 @@ class calibrator(Block):
             self._reference.clear()
         timeline.follow(mark)
         passed = [tag for tag in found if tag.offset < offset + count]
-        ours = symbol("schedule"), symbol("correction")
+        ours = [symbol(key) for key in ("schedule", "correction", "correction_error_deg")]
         tags.copy_tags(self, (t for t in passed if not any(pmt.eq(t.key, key) for key in ours)))
         changed, earlier = wanted is not self._applied, self._applied
         if changed:
@@ -161,7 +162,9 @@ class calibrator(Block):
         upstream = self._timeline.correction
         factors = np.ones(self._chains, complex) if upstream is None else upstream
         gains = 1.0 if self._applied is None else self._applied.gains
-        tags.write_mark(self, Mark(offset, correction=factors / gains))
+        own = 0.0 if self._applied is None else self._applied.error_deg
+        error = math.hypot(self._timeline.correction_error_deg, own)
+        tags.write_mark(self, Mark(offset, correction=factors / gains, correction_error_deg=error))
 
     def _tag_schedule(self, offset: int) -> None:
         """Tell the blocks downstream the weights with the elements' errors in them."""
@@ -227,6 +230,7 @@ class calibrator(Block):
                 "phase_deg": np.angle(calibration.gains, deg=True),
                 "delay_samples": calibration.delays,
                 "frequency_hz": calibration.frequency_hz,
+                "error_deg": calibration.error_deg,
             }
         self.publish("calibration", message)
 

@@ -16,7 +16,7 @@ from gridless.checks import finite_number
 from gridless.model.arguments import checked_combiner
 from gridless.model.combiner import Combiner
 from gridless.streaming.stream import Cut, StreamCutter
-from gridless.streaming.timeline import Mark
+from gridless.streaming.timeline import Mark, converted
 from gridless.windows.averaging import Averaging
 
 _QUEUED_WINDOWS = 16  # at which a recording waits, and a live stream drops the oldest
@@ -148,11 +148,9 @@ class _Reader(Block):
         return count
 
     def _follow(self, mark: Mark) -> None:
-        if mark.frequency_hz:
-            mark = mark._replace(frequency_hz=abs(mark.frequency_hz + self._converter_hz))
         timeline = self._cutter.timeline
         gaps = timeline.gaps
-        self._send(self._cutter.follow(mark))
+        self._send(self._cutter.follow(converted(mark, self._converter_hz)))
         if timeline.gaps > gaps:
             self.warn(
                 f"the stream has a gap at snapshot {mark.offset} ({timeline.gaps} so far, "

@@ -62,6 +62,7 @@ def read_estimate(message: Any) -> Answer:
             dead_chains=tuple(map(int, record.pop("dead_chains", ()))),
             carrier_offset_rad=float(record.pop("carrier_offset_rad", 0.0)),
             outside=_paths(record.pop("outside", ())),
+            dc=record.pop("dc", None),
             advice=record.pop("advice", None),
         )
     return Answer(estimate, record)

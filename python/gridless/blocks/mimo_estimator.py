@@ -15,12 +15,13 @@ from gridless.blocks.messages import estimate_message, matrix_entries
 from gridless.blocks.ports import gather, io_signature, signature
 from gridless.checks import InputError, finite_number
 from gridless.estimation.estimate import Estimate
-from gridless.estimation.mimo import MimoEstimate, MimoEstimator
+from gridless.estimation.mimo import MimoEstimate, MimoEstimator, estimate_sweep
 from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
 from gridless.streaming.stream_estimator import tuned
 from gridless.streaming.sweeps import Sweep, SweepCutter
+from gridless.streaming.timeline import converted
 
 _QUEUED_SWEEPS = 4  # at which a recording waits
 
@@ -49,13 +50,15 @@ class mimo_estimator(gr.hier_block2):
         converter_hz: float = 0.0,
         live: bool = False,
         ports: str = "vector",
+        elevation: bool = False,
+        track: bool = False,
+        array_error: float | None = None,
     ) -> None:
         combiner = checked_combiner(combiner, checked_array(array))
         converter_hz = finite_number("converter_hz", converter_hz)
 
         @lru_cache(maxsize=1)
-        def estimator_for(weights: Combiner, tuned_hz: float | None) -> MimoEstimator:
-            carrier_hz = tuned_hz and abs(tuned_hz + converter_hz)
+        def estimator_for(weights: Combiner, carrier_hz: float | None) -> MimoEstimator:
             return MimoEstimator(
                 tuned(array, carrier_hz),
                 tuned(tx_array, carrier_hz),
@@ -65,13 +68,16 @@ class mimo_estimator(gr.hier_block2):
                 refine=refine,
                 sector_deg=sector_deg,
                 false_alarm=false_alarm,
+                elevation=elevation,
+                track=track,
+                array_error=array_error,
             )
 
         first, in_sig = estimator_for(combiner, None), signature(ports, combiner.chains)
         new_cutter = partial(SweepCutter, combiner, first.snapshots, pilots)
         gr.hier_block2.__init__(self, "mimo_estimator", io_signature(in_sig), io_signature([]))
         self._solver = _Solver(estimator_for, new_cutter, first.notice, bool(live))
-        self._reader = _Reader(in_sig, self._solver, first)
+        self._reader = _Reader(in_sig, self._solver, first, converter_hz)
         for port in range(len(in_sig)):
             self.connect((self, port), (self._reader, port))
         self.msg_connect(self._reader, "ready", self._solver, "ready")
@@ -133,7 +139,12 @@ class _Solver(Block):
             "channel_power": np.mean(np.abs(sweep.samples) ** 2, axis=0),
             "rx_time": sweep.time and tags.time_pmt(sweep.time),
             "dropped_snapshots": self._dropped or None,
+            "frequency_hz": sweep.frequency_hz,
+            "gaps": sweep.gaps or None,
+            "lost_samples": sweep.lost_samples or None,
         }
+        if estimate.advice:
+            self.warn(f"{estimate.status}: {estimate.advice}")
         self.publish("angles", estimate_message(estimate, notes))
         if isinstance(estimate, MimoEstimate) and self.wanted("channel"):
             self.publish("channel", {"offset": sweep.offset, **matrix_entries(estimate.channel)})
@@ -143,7 +154,13 @@ class _Solver(Block):
         try:
             if sweep.aligned:
                 estimator = self._estimator_for(sweep.combiner, sweep.frequency_hz)
-                return estimator.estimate(sweep.samples, sweep.offset, sweep.position)
+                return estimate_sweep(
+                    estimator,
+                    sweep.samples,
+                    sweep.offset,
+                    sweep.position,
+                    sweep.correction_error_deg,
+                )
         except Exception as error:
             status = "malformed" if isinstance(error, InputError) else "failed"
             self.warn(f"the sweep at {sweep.offset} gave no estimate: {error}", status)
@@ -151,9 +168,11 @@ class _Solver(Block):
 
 
 class _Reader(Block):
-    def __init__(self, in_sig: list[Any], solver: _Solver, estimator: MimoEstimator) -> None:
+    def __init__(
+        self, in_sig: list[Any], solver: _Solver, estimator: MimoEstimator, converter_hz: float
+    ) -> None:
         Block.__init__(self, "mimo_estimator", in_sig)
-        self._solver = solver
+        self._solver, self._converter_hz = solver, converter_hz
         self._chains, self._most = estimator.combiner.chains, _QUEUED_SWEEPS * estimator.snapshots
         self.add_output("ready")
 
@@ -168,7 +187,9 @@ class _Reader(Block):
         samples = gather(inputs, count)
         marks = tags.marks_of(self, tags.read_tags(self, count), self._chains)
         for mark, rows in tags.pieces(marks, cutter.offset, count):
-            solver.waiting.extend(cutter.follow(mark) if mark else [])
+            solver.waiting.extend(
+                cutter.follow(converted(mark, self._converter_hz)) if mark else []
+            )
             solver.waiting.extend(cutter.push(samples[rows], solver.live))
         if solver.waiting and not solver.backlog("ready"):
             self.publish("ready", True)

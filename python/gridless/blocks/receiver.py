@@ -52,6 +52,8 @@ class receiver(gr.hier_block2):
         converter_hz: float = 0.0,
         live: bool = False,
         ports: str = "vector",
+        array_error: float | None = None,
+        dc: str = "auto",
     ) -> None:
         emulate = bool(emulate) and combiner is not None
         combiner = checked_combiner(combiner, checked_array(array))
@@ -89,6 +91,8 @@ class receiver(gr.hier_block2):
             false_alarm=false_alarm,
             track=track,
             order=order,
+            array_error=array_error,
+            dc=dc,
             block_length=block_length,
         )
         self.msg_connect(self._sink, "window", self._estimator, "window")

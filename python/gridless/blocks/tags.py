@@ -1,4 +1,4 @@
-"""Stream tags as marks: UHD's ``rx_time``, ``rx_rate`` and ``rx_freq``, and our own two."""
+"""Stream tags as marks: UHD's ``rx_time``, ``rx_rate`` and ``rx_freq``, and our own."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -72,6 +72,7 @@ def write_mark(block: Block, mark: Mark) -> None:
         "schedule": mark.schedule
         and {**mark.schedule._asdict(), "combiner": combiner_pmt(mark.schedule.combiner)},
         "correction": mark.correction,
+        "correction_error_deg": mark.correction_error_deg or None,
     }
     for name, value in values.items():
         if value is not None:
@@ -116,5 +117,9 @@ _READERS: dict[str, tuple[str, Callable[[Any], Any]]] = {
     "correction": (
         "correction",
         lambda value: finite_array("the gains", from_pmt(value), complex).ravel(),
+    ),
+    "correction_error_deg": (
+        "correction_error_deg",
+        lambda value: abs(finite_number("the error", from_pmt(value))),
     ),
 }

@@ -1,5 +1,6 @@
 """The message from the Covariance Sink to the Angle Estimator."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,10 +15,11 @@ from gridless.blocks.messages import (
 )
 from gridless.blocks.pmts import entries, from_pmt, to_pmt
 from gridless.blocks.tags import read_time, time_pmt
-from gridless.checks import InputError, one_of, positive_number, whole_number
+from gridless.checks import InputError, finite_number, one_of, positive_number, whole_number
 from gridless.model.combiner import Combiner
 from gridless.streaming.stream import Cut
 from gridless.windows.measurements import PLAIN, Layout
+from gridless.windows.tone import Tone
 from gridless.windows.window import Group, Window
 
 _STATUSES = ("ok", "clipping", "squelched", "schedule_lost")
@@ -47,6 +49,7 @@ def window_message(cut: Cut, live: bool) -> Any:
             "clipping_chains": cut.clipping_chains or None,
             "gaps": cut.gaps or None,
             "lost_samples": cut.lost_samples or None,
+            "correction_error_deg": cut.correction_error_deg or None,
             "live": live or None,
         }
     )
@@ -75,16 +78,21 @@ def read_window(message: Any, combiner: Combiner) -> Sent:
             tuple(map(int, rest.get("clipping_chains", ()))),
             int(rest.get("gaps", 0)),
             int(rest.get("lost_samples", 0)),
+            finite_number("correction_error_deg", rest.get("correction_error_deg", 0.0)),
         )
         return Sent(cut, bool(rest.get("live")))
 
 
 def _group_entries(group: Group) -> dict[str, Any]:
     layout = {} if group.layout == PLAIN else group.layout._asdict()
-    count: dict[str, Any] = {"count": group.count} if group.is_covariance else {}
-    if group.excerpt.size:
-        count |= {"excerpt": group.excerpt, "fourth_power": group.fourth_power}
-    return {**layout, **count, **matrix_entries(group.values)}
+    known = {
+        "count": group.count if group.is_covariance else None,
+        "excerpt": group.excerpt if group.excerpt.size else None,
+        "fourth_power": group.fourth_power or None,
+        "mean": group.mean if group.mean.size else None,
+        "tone": group.tone and group.tone._asdict(),
+    }
+    return {**layout, **known, **matrix_entries(group.values)}
 
 
 def _group(value: Any, combiner: Combiner) -> Group:
@@ -101,7 +109,14 @@ def _group(value: Any, combiner: Combiner) -> Group:
     count = positive_number("count", from_pmt(found["count"]) if is_covariance else len(values))
     if values.shape != (size if is_covariance else count, size):
         raise InputError(f"a group has shape {values.shape} where {size} columns are due")
-    if not is_covariance or "excerpt" not in found:
-        return Group(layout, count if is_covariance else len(values), values, is_covariance)
-    excerpt = np.asarray(from_pmt(found["excerpt"]), complex).reshape(-1, size)
-    return Group(layout, count, values, True, excerpt, float(from_pmt(found["fourth_power"])))
+    more = {key: from_pmt(found[key]) for key in _SHAPERS if key in found}
+    more = {key: _SHAPERS[key](value, size) for key, value in more.items()}
+    return Group(layout, count if is_covariance else len(values), values, is_covariance, **more)
+
+
+_SHAPERS: dict[str, Callable[[Any, int], Any]] = {
+    "excerpt": lambda value, size: np.asarray(value, complex).reshape(-1, size),
+    "fourth_power": lambda value, size: float(value),
+    "mean": lambda value, size: np.asarray(value, complex).reshape(size),
+    "tone": lambda value, size: Tone(**{key: float(part) for key, part in value.items()}),
+}

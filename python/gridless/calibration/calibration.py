@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from datetime import datetime, timezone
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridless.calibration.chain_gains import common_gains, relative_delays
+from gridless.calibration.chain_gains import common_gains, gain_variance, relative_delays
 from gridless.calibration.element_gains import gains_behind
 from gridless.checks import InputError, finite_array, finite_number, positive_number
 from gridless.model.arguments import checked_array
@@ -26,7 +27,8 @@ class Calibration:
 
     ``gains`` are complex and ``delays`` whole samples, one for each channel. ``element_gains``
     are those of the antennas in front of a combiner. ``frequency_hz`` and ``time`` say on which
-    carrier and when they were measured.
+    carrier and when they were measured. ``error_deg`` is the RMS error that is left in each phase,
+    and in each gain in like measure: an ``Estimator``'s ``array_error``.
     """
 
     def __init__(
@@ -37,6 +39,7 @@ class Calibration:
         element_gains: ArrayLike | None = None,
         frequency_hz: float | None = None,
         time: datetime | None = None,
+        error_deg: float = 0.0,
     ) -> None:
         self.gains = _checked_gains("gains", gains)
         self.element_gains = (
@@ -53,6 +56,9 @@ class Calibration:
             None if frequency_hz is None else positive_number("frequency_hz", frequency_hz)
         )
         self.time = time
+        self.error_deg = finite_number("error_deg", error_deg)
+        if self.error_deg < 0:
+            raise InputError(f"error_deg must not be negative, as {error_deg!r} is")
 
     def __repr__(self) -> str:
         return f"<Calibration of {len(self.gains)} channels>"
@@ -92,11 +98,12 @@ class Calibration:
         aligned = cls(np.ones(combiner.chains), delays).apply(values)
         if combiner.fixed:
             gains, elements = common_gains(aligned, combiner.matrices[0], wave), None
+            variance = gain_variance(aligned)
         else:
             window = Window.from_samples(
                 aligned, combiner, position=position, block_length=block_length
             )
-            gains, response = gains_behind(window)
+            gains, response, variance = gains_behind(window)
             elements = response / wave / (response[0] / wave[0])
         return cls(
             gains / gains[0],
@@ -104,6 +111,7 @@ class Calibration:
             element_gains=elements,
             frequency_hz=None if array is None else array.frequency_hz,
             time=datetime.now(timezone.utc),
+            error_deg=math.degrees(math.sqrt(variance / 2)),
         )
 
     def apply(self, samples: ArrayLike) -> np.ndarray:
@@ -150,6 +158,7 @@ def fitted(calibration: Calibration, combiner: Combiner) -> Calibration:
         element_gains=calibration.gains,
         frequency_hz=calibration.frequency_hz,
         time=calibration.time,
+        error_deg=calibration.error_deg,
     )
 
 
@@ -167,6 +176,7 @@ def in_series(first: Calibration, second: Calibration) -> Calibration:
         element_gains=np.prod(elements, axis=0) if elements else None,
         frequency_hz=first.frequency_hz or second.frequency_hz,
         time=first.time or second.time,
+        error_deg=math.hypot(first.error_deg, second.error_deg),
     )
 
 

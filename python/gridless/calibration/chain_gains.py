@@ -10,6 +10,7 @@ _MATRICES_CORRELATED = 16
 _EVIDENCE = 16.0  # −ln of the chance that unrelated channels look this coherent
 _MAX_MISFIT = 0.25
 _NULL_DEPTH = 0.03
+_PIECES = 16
 
 
 def relative_delays(samples: np.ndarray, combiner: Combiner, position: int) -> np.ndarray:
@@ -69,6 +70,20 @@ def common_gains(samples: np.ndarray, weights: np.ndarray, wave: np.ndarray) -> 
     if misfit > _MAX_MISFIT * np.linalg.norm(coherence[apart]) + len(factor) / len(samples) ** 0.5:
         raise InputError("the channels share more than one signal; leave only the reference on")
     return factor * levels / expected
+
+
+def gain_variance(samples: np.ndarray) -> float:
+    """Return the relative variance of a gain from ``common_gains``, by the method of batch means.
+
+    The scatter between pieces of the capture holds the noise however it is filtered, and drift.
+    """
+    unit = samples / np.sqrt(np.mean(abs(samples) ** 2, axis=0))
+    factor = np.linalg.eigh(unit.T @ unit.conj())[1][:, -1]
+    pieces = np.array_split(unit / factor, min(_PIECES, len(unit)))
+    sums = np.array([piece.T @ piece.mean(axis=1).conj() for piece in pieces])
+    shares = sums / sums.sum(axis=0)
+    apart = shares - shares.mean(axis=1, keepdims=True)
+    return float((abs(apart) ** 2).sum() * len(pieces) / (len(pieces) - 1) / (len(factor) - 1))
 
 
 def _common_factor(coherence: np.ndarray) -> np.ndarray:

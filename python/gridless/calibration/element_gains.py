@@ -39,8 +39,9 @@ class _Rows:
         return 1 - np.append(shares, 0.0)[:2] ** 2, right[0].conj()
 
 
-def gains_behind(window: Window) -> tuple[np.ndarray, np.ndarray]:
-    """Return the chains' gains and the antennas' response, each up to a factor.
+def gains_behind(window: Window) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return the chains' gains and the antennas' response, each up to a factor, and the relative
+    variance of an antenna's.
 
     The chains' gains are ones if the schedule is too short to tell them from the response.
     """
@@ -73,7 +74,9 @@ def gains_behind(window: Window) -> tuple[np.ndarray, np.ndarray]:
     faint = np.flatnonzero(abs(response) < 0.03 * np.median(abs(response)))
     if len(faint):
         raise InputError(f"element {', '.join(map(str, faint))} never shows the reference signal")
-    return gains, response
+    # The misfit spreads over the spare equations, and each coordinate errs by as much as one.
+    variances = max(misfit, 0.0) / spare * (abs(rows.to_response) ** 2).sum(axis=1)
+    return gains, response, float(np.mean(variances / abs(response) ** 2))
 
 
 def _stacked_rows(window: Window) -> _Rows:

@@ -15,6 +15,7 @@ from gridless.cli.captures import add_capture_arguments, input_files, read_captu
 from gridless.cli.report import Progress, Report
 from gridless.cli.values import count
 from gridless.estimation.convex_solver import METHODS
+from gridless.estimation.engine import DC_MODES
 from gridless.io.atomic import check_outputs
 from gridless.io.captures.capture import Capture
 from gridless.io.npy_file import read_matrix
@@ -26,7 +27,7 @@ from gridless.solvers.convex import SOLVERS
 _ASSUMED_SNAPSHOTS = 1000
 # Below this much work, starting processes costs more than it saves.
 _PARALLEL_FROM_WINDOWS, _PARALLEL_FROM_VALUES = 500, 10**8
-_NOT_WITH_TRANSMITTER = ("elevation", "covariance", "track", "squelch", "full_scale")
+_NOT_WITH_TRANSMITTER = ("covariance", "dc", "squelch", "full_scale")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,6 +41,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--no-refine", action="store_true", help="stop at the convex problem, as the paper does")
     add("--sector", nargs=2, metavar=("LO", "HI"), type=float, help="azimuths to search, degrees")
     add("--elevation", action="store_true", help="estimate elevation too")
+    add(
+        "--array-error",
+        metavar="DEG",
+        type=float,
+        help="RMS error of each element's phase and gain (the calibration's, or the data's)",
+    )
+    add("--dc", choices=DC_MODES, help="a window's mean: paths only where it fits them (auto)")
     add("--track", action="store_true", help="start from the last window, and give paths ids")
     add("--squelch", metavar="DB", type=float, help="estimate only bursts above this power")
     add("--full-scale", metavar="LEVEL", type=float, help="name the channels that clip at it")
@@ -109,6 +117,8 @@ def _method(arguments: argparse.Namespace) -> Method:
         "solver": None if arguments.solver == "atoms" else arguments.solver,
         "elevation": arguments.elevation or None,
         "track": arguments.track or None,
+        "array_error": arguments.array_error,
+        "dc": arguments.dc,
     }
     options = {name: value for name, value in given.items() if value is not None}
     method = Method(arguments.snapshots, arguments.block_length, options)

@@ -49,8 +49,16 @@ class Report:
         self._angles = ["azimuth", *(name for name in extras if name != "id")]
         self._ids = "id" in extras
         self._capture: str | None = None
+        self._advised: set[str] = set()
 
     def __call__(self, record: Record) -> None:
+        self._show(record)
+        if (advice := record.get("advice")) and advice not in self._advised:
+            self._advised.add(advice)
+            where = f"{record['status']} at {record['offset']}"
+            print(f"gr_gridless estimate: note: {where}: {advice}", file=sys.stderr)
+
+    def _show(self, record: Record) -> None:
         if self._as_json:
             self._print(json_line(record))
             return

@@ -14,7 +14,10 @@ _BY_CAUSE = {
         "calibrated (--calibration), or there are more sources than these chains can separate"
     ),
     core.Cause.more_paths: "there are more paths than were asked for: raise --paths, or use auto",
-    core.Cause.elevation: "a source seems to lie above or below the array's plane: give --elevation",
+    core.Cause.elevation: (
+        "a source seems to lie above or below the array's plane: give --elevation. If none "
+        "does, calibrate the channels (--calibration)"
+    ),
     core.Cause.wild_samples: (
         "the window's power lies in a few wild samples: look for impulses or a wrong --format, "
         "and for very short bursts use --squelch"
@@ -33,5 +36,5 @@ def advice(status: str, cause: object, weak_chains: list[int], may_be_elevated: 
         text = f"{text}. A source far out of the array's plane needs --elevation"
     if text is None and weak_chains:
         named = ", ".join(map(str, weak_chains))
-        return f"channel {named} is over 10 dB below the rest: check its cable, and calibrate"
+        return f"channel {named} is far weaker than the rest: check its cable, and calibrate"
     return text

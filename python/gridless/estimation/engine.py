@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,11 @@ from gridless.model.combiner import Combiner
 from gridless.windows.measurements import Layout
 from gridless.windows.window import Group
 
+DC_MODES = ("auto", "remove", "keep")
 MAX_SCAN_VALUES = 2**25
 MAX_ARRAY_ERROR_DEG = 45.0
 _CHEAP_SCAN_VALUES = 2**22  # up to which a window without elevation is checked for it
+_COUNT = attrgetter("count")
 _NONE = np.empty((0, 0), complex)
 
 
@@ -51,9 +54,6 @@ class Engine:
         self._options: dict[float, Any] = {}
         self._tracker = Tracker(apertures) if track else None
         self._cold = np.empty((0, sum(aperture.axes for aperture in apertures)))
-        self._keys = ["power", "azimuth_deg", "azimuth_std_deg"]
-        self._keys += ["elevation_deg", "elevation_std_deg"] * (apertures[0].axes == 2)
-        self._keys += ["departure_deg", "departure_std_deg"] * (len(apertures) == 2)
 
     def options(self, calibration_error: float = 0.0) -> Any:
         """Return the core's options. A told array error stands in place of a calibration's."""
@@ -112,21 +112,17 @@ class Engine:
     def described(self, offset: int, snapshots: int, outcome: Any, report: Any) -> Estimate:
         """Return the estimate of an outcome, with the paths of a report."""
         status, cause, noise, carrier_offset, elements, chains, weak_chains = outcome.summary
-        rows, count, arrival = report.rows, report.reported, self.apertures[0]
-        records = [dict(zip(self._keys, row, strict=True)) for row in rows]
-        for record in records:
-            for key in ("azimuth_deg", "departure_deg")[: len(self.apertures)]:
-                record[key] = record[key] % 360 % 360  # a tiny negative angle rounds to 360
+        count, arrival = report.reported, self.apertures[0]
+        rows = report.rows(arrival.axes == 2)
         if self._tracker is not None:
             directions = report.directions if rows else self._cold
-            ids = self._tracker.label(directions, [row[2] for row in rows[:count]])
-            for record, number in zip(records, ids, strict=False):
-                record["id"] = number
+            ids = self._tracker.label(directions, [row[1] for row in rows[:count]])
+            rows[:count] = [(*row, number) for row, number in zip(rows, ids, strict=False)]
         covariance = report.gain_covariance
         if report.coupled or (count and arrival.scale != 1):
             factors = self.origin_factors(report.directions[:count])
             covariance *= factors[:, None] * factors.conj()
-        paths = [Path(**record) for record in records]
+        paths = [Path(*row) for row in rows]
         hint = None
         if status != "ok" or weak_chains:
             hint = advice(status, cause, weak_chains, arrival.raised_grid_size < math.inf)
@@ -157,7 +153,7 @@ def measurements(
     groups: Sequence[Group],
 ) -> list[tuple[float, bool, np.ndarray, np.ndarray, float]]:
     """Return groups as the core takes them. It reads the excerpt of the longest only."""
-    longest = max(groups, key=lambda group: group.count)
+    longest = max(groups, key=_COUNT)
     return [
         (
             group.count,

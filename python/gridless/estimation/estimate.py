@@ -47,6 +47,8 @@ class Estimate:
     outside: tuple[Path, ...] = field(default=(), repr=False)
     # The likely cause of a doubtful status, and what cures it.
     advice: str | None = field(default=None, kw_only=True)
+    # What became of a mean that is more than chance: "removed", or counted as "paths".
+    dc: str | None = field(default=None, kw_only=True)
 
     def steering(self, array: AnyArray) -> np.ndarray:
         """Return A, (N, K), the array's response to the paths. Matched weights are Aᴴ."""
@@ -76,6 +78,7 @@ class Estimate:
             "dead_elements": list(self.dead_elements),
             "dead_chains": list(self.dead_chains),
             "carrier_offset_rad": self.carrier_offset_rad,
+            "dc": self.dc,
             "advice": self.advice,
         }
         return record | {key: value for key, value in extras.items() if value}

@@ -10,7 +10,7 @@ from gridless.core import core
 from gridless.estimation import spectrum
 from gridless.estimation.aperture import Aperture
 from gridless.estimation.convex_solver import METHODS, ConvexSolver
-from gridless.estimation.engine import Engine, is_finite, measurements
+from gridless.estimation.engine import DC_MODES, Engine, is_finite, measurements
 from gridless.estimation.estimate import Estimate
 from gridless.estimation.sector import sector_from_degrees
 from gridless.model.arguments import checked_array, checked_combiner
@@ -42,6 +42,8 @@ class Estimator:
         array_error: the RMS error of each element's phase in degrees, and of its gain in like
             measure. It widens the error bars, and no path is claimed that it could give. By
             default the error is judged from each window.
+        dc: what to do with a window's mean. ``"auto"`` counts it as paths only where it fits
+            them; else ``"remove"`` or ``"keep"``.
 
     Attributes:
         notice: what the user should know of this array, such as the side that a line reports.
@@ -61,11 +63,13 @@ class Estimator:
         track: bool = False,
         order: int | None = None,
         array_error: float | None = None,
+        dc: str = "auto",
     ) -> None:
         if not 0 < finite_number("false_alarm", false_alarm) <= 0.5:
             raise InputError(f"false_alarm must be above 0 and at most 0.5, not {false_alarm!r}")
         if elevation and solver == "admm":
             raise InputError("ADMM solves for azimuth only; use the atoms solver for elevation")
+        one_of("dc", dc, DC_MODES)
         self.array = checked_array(array)
         sector = sector_from_degrees(sector_deg)
         self._aperture = Aperture(array, bool(elevation), sector)

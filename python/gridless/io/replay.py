@@ -12,6 +12,7 @@ import numpy as np
 from gridless.calibration.calibration import Calibration, staleness
 from gridless.checks import InputError
 from gridless.estimation.estimate import Estimate
+from gridless.estimation.mimo import MimoEstimator, estimate_sweep
 from gridless.io.captures.capture import Capture, Segment
 from gridless.io.setup import Setup
 from gridless.io.tables.array_file import ArrayFile
@@ -49,6 +50,11 @@ class Stage(NamedTuple):
     calibration: Calibration | None
     estimator: Any  # an Estimator, or with a transmitter a MimoEstimator
     stream_estimator: StreamEstimator | None  # None with a transmitter
+
+    @property
+    def error_deg(self) -> float:
+        """What the calibration leaves."""
+        return 0.0 if self.calibration is None else self.calibration.error_deg
 
 
 class Result(NamedTuple):
@@ -146,7 +152,7 @@ class Replay:
         self, segment: Segment, stage: Stage, progress: Callable[[int], Any]
     ) -> Iterator[Cut]:
         if self.method.covariance:
-            yield Cut(self._covariance(segment, stage))
+            yield Cut(self._covariance(segment, stage), correction_error_deg=stage.error_deg)
             return
         cutter, length = self._cutter(segment, stage), self.snapshots or segment.count
         step = max(min(_CHUNK_VALUES // self.capture.channels, 64 * length), 1)
@@ -172,7 +178,8 @@ class Replay:
         cutter.offset = segment.start
         schedule = Schedule(stage.combiner, segment.position, matched=segment.matched)
         correction = None if stage.calibration is None else 1 / stage.calibration.gains
-        cutter.follow(Mark(segment.start, schedule=schedule, correction=correction))
+        mark = Mark(segment.start, schedule=schedule, correction=correction)
+        cutter.follow(mark._replace(correction_error_deg=stage.error_deg))
         cutter.timeline.aligned = segment.aligned
         return cutter
 
@@ -192,7 +199,9 @@ class Replay:
             estimate = Estimate(0, count, "schedule_lost")
             if segment.aligned:
                 samples = _read(self.capture, segment, stage, segment.start + first, count)
-                estimate = stage.estimator.estimate(samples, segment.position + first)
+                estimate = estimate_sweep(
+                    stage.estimator, samples, segment.position + first, None, stage.error_deg
+                )
             yield replace(estimate, offset=segment.start + first)
             progress(count)
 
@@ -217,8 +226,6 @@ class Replay:
             if self.method.covariance and calibration.delays.any():
                 raise InputError("the calibration has delays, which a covariance cannot undo")
         if self.method.transmitter is not None:
-            from gridless.estimation.mimo import MimoEstimator
-
             sender, precoder = self.method.transmitter
             tx_array = self.setup.on_carrier(sender, self.capture, segment)
             estimator: Any = MimoEstimator(

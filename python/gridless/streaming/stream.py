@@ -35,6 +35,7 @@ class Cut(NamedTuple):
     clipping_chains: tuple[int, ...] = ()
     gaps: int = 0  # since the stream began, as is the next
     lost_samples: int = 0
+    correction_error_deg: float = 0.0
 
 
 class StreamCutter:
@@ -204,6 +205,7 @@ class _Run:
             clipping,
             timeline.gaps,
             timeline.lost_samples,
+            timeline.correction_error_deg,
         )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from gridless.checks import InputError
 from gridless.estimation.estimate import Estimate
-from gridless.estimation.estimator import Estimator
+from gridless.estimation.estimator import Estimator, estimate_calibrated
 from gridless.model.array import Array
 from gridless.model.combiner import check_fit
 from gridless.model.measured_array import AnyArray
@@ -50,9 +50,9 @@ class StreamEstimator:
         estimate = self._estimate(cut)
         in_use = set(incoherent) - set(estimate.dead_chains + estimate.dead_elements)
         if estimate.paths and cut.status == "clipping":
-            estimate = replace(estimate, status="clipping")
+            estimate = replace(estimate, status="clipping", advice=None)
         elif estimate.paths and in_use:
-            estimate = replace(estimate, status="incoherent")
+            estimate = replace(estimate, status="incoherent", advice=None)
         notes = {
             "frequency_hz": cut.frequency_hz,
             "matched": cut.matched,
@@ -75,7 +75,7 @@ class StreamEstimator:
             check_fit(window.combiner, self._array.size)
             if cut.matched and self._sensed is not None:
                 return refit(self.estimator.array, self._sensed, window)
-            estimate = self.estimator.estimate(window)
+            estimate = estimate_calibrated(self.estimator, window, cut.correction_error_deg)
         except InputError as error:
             self.trouble = str(error)
             return Estimate(window.offset, window.snapshots, failure)

@@ -21,6 +21,9 @@ class Sweep(NamedTuple):
     aligned: bool
     time: RadioTime | None
     frequency_hz: float | None
+    gaps: int  # since the stream began, as is the next
+    lost_samples: int
+    correction_error_deg: float
 
 
 class SweepCutter:
@@ -76,5 +79,8 @@ class SweepCutter:
                 timeline.aligned,
                 timeline.time(offset),
                 timeline.frequency_hz,
+                timeline.gaps,
+                timeline.lost_samples,
+                timeline.correction_error_deg,
             )
         ]

@@ -39,7 +39,8 @@ class Schedule(NamedTuple):
 class Mark(NamedTuple):
     """What a stream says of itself at the snapshot numbered ``offset``.
 
-    ``correction`` is the calibration that each channel is multiplied by from here on.
+    ``correction`` is the calibration that each channel is multiplied by from here on, and
+    ``correction_error_deg`` is what that calibration leaves.
     """
 
     offset: int
@@ -48,6 +49,14 @@ class Mark(NamedTuple):
     frequency_hz: float | None = None
     schedule: Schedule | None = None
     correction: np.ndarray | None = None
+    correction_error_deg: float | None = None
+
+
+def converted(mark: Mark, converter_hz: float) -> Mark:
+    """Return the mark with the antennas' carrier, for a radio behind a frequency converter."""
+    if not mark.frequency_hz:
+        return mark
+    return mark._replace(frequency_hz=abs(mark.frequency_hz + converter_hz))
 
 
 class Timeline:
@@ -61,6 +70,7 @@ class Timeline:
         self.frequency_hz: float | None = None
         self.sample_rate: float | None = None
         self.correction: np.ndarray | None = None
+        self.correction_error_deg = 0.0
         self.frame_end: int | None = None
         self.aligned = True
         self.gaps = 0
@@ -107,6 +117,7 @@ class Timeline:
         if mark.correction is not None:
             fits = len(mark.correction) == self.schedule.combiner.chains
             self.correction = mark.correction if fits else None
+            self.correction_error_deg = mark.correction_error_deg or 0.0
         if mark.schedule is not None:
             self.schedule, self.aligned = mark.schedule, True
             self._lead = mark.schedule.position - mark.offset

@@ -18,10 +18,12 @@ from gridless.windows.measurements import (
     checked_samples,
     measure,
 )
+from gridless.windows.tone import Tone
 
 # Below this many measurements, products are taken in double precision whatever the input.
 SINGLE_PRECISION_FROM = 1024
 _SMALL_PRODUCT = 2**15  # multiplications, which take less time than a call to BLAS
+_NO_MEAN = np.empty(0, complex)
 _NO_EXCERPT = np.empty((0, 0), complex)
 
 
@@ -40,6 +42,8 @@ class Group:
     is_covariance: bool
     excerpt: np.ndarray = field(default_factory=lambda: _NO_EXCERPT)
     fourth_power: float = 0.0
+    mean: np.ndarray = field(default_factory=lambda: _NO_MEAN)
+    tone: Tone | None = None
 
     @classmethod
     def of(cls, layout: Layout, measurements: np.ndarray) -> Group:

@@ -27,6 +27,8 @@ def calibration_text(calibration: Calibration) -> str:
         lines.append(f"# frequency_hz: {calibration.frequency_hz:.15g}")
     if calibration.time is not None:
         lines.append(f"# time: {calibration.time.astimezone(timezone.utc):%Y-%m-%dT%H:%M:%SZ}")
+    if calibration.error_deg:
+        lines.append(f"# error_deg: {calibration.error_deg:.4f}")
     lines.append("stage,number,gain_db,phase_deg,delay_samples")
     rows = [("channel", *row) for row in enumerate(calibration.gains)]
     if calibration.element_gains is not None:
@@ -65,7 +67,6 @@ def read_one(path: FileName) -> Calibration:
     if version and int(version[1]) != VERSION:
         raise InputError(f"{path} is of version {version[1]}; update gr-gridless to read it")
     gains, delays, elements = _named(table) if table.headings else (_gr_doa(table), None, None)
-    carrier = re.search(r"frequency_hz\W+(\d+[.,]?\d*(e\+?\d+)?)", table.preamble, re.I)
     stamp = re.search(r"time\W+([\dTZ:.+-]+)", table.preamble, re.I)
     time = stamp and read_time(stamp[1])
     try:
@@ -73,11 +74,18 @@ def read_one(path: FileName) -> Calibration:
             gains,
             delays,
             element_gains=elements,
-            frequency_hz=float(carrier[1].replace(",", ".")) if carrier else None,
+            frequency_hz=_noted(table, "frequency_hz"),
             time=datetime.fromtimestamp(time[0].seconds, timezone.utc) if time else None,
+            error_deg=_noted(table, "error_deg") or 0.0,
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _noted(table: Table, key: str) -> float | None:
+    """Return the number that follows a key in the comments above the table."""
+    found = re.search(rf"{key}\W+(\d+[.,]?\d*(e[+-]?\d+)?)", table.preamble, re.I)
+    return float(found[1].replace(",", ".")) if found else None
 
 
 def _named(table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
