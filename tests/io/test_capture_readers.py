@@ -38,8 +38,19 @@ def test_each_sigmf_datatype_reads_as_the_sigmf_library_reads_it(tmp_path, datat
     stored = parts.astype(f"{'>' if datatype.endswith('be') else '<'}{kind}{bits // 8}")
     meta = write_sigmf(tmp_path / "a", stored, core_datatype=datatype)
     ours = everything(opened(meta))
+    assert opened(meta).has_dc == (kind == "u")
     np.testing.assert_allclose(ours, X / 4, atol=2.0 ** max(2 - bits, -22))
-    np.testing.assert_allclose(ours, sigmf.fromfile(str(meta)).read_samples(), atol=1e-6)
+    half_step = (kind == "u") * (1 + 1j) * 2.0**-bits  # the library centres bytes on 128
+    np.testing.assert_allclose(
+        ours - half_step, sigmf.fromfile(str(meta)).read_samples(), atol=1e-6
+    )
+
+
+@pytest.mark.parametrize("datatype", ["u1", "u2"])
+def test_the_codes_of_an_unsigned_format_are_symmetric_about_zero(tmp_path, datatype):
+    path = tmp_path / f"a.cu{8 * int(datatype[1])}"
+    np.arange(np.iinfo(datatype).max + 1).astype(datatype).tofile(path)
+    assert everything(opened(path, channels=2)).astype(complex).sum() == 0
 
 
 @pytest.mark.parametrize("names", [["a.sigmf-data"], ["a"], ["a.sigmf-data", "a.sigmf-meta"]])

@@ -58,6 +58,7 @@ class Capture:
     responses: tuple[np.ndarray, np.ndarray] | None = None  # azimuths in degrees, (azimuths, N)
     truth_deg: tuple[float, ...] = ()
     metadata: dict[str, Any] | None = field(default=None, repr=False)  # of a SigMF recording
+    direct_conversion: bool = False  # its format is that of a radio with a spike at DC
 
     @property
     def channels(self) -> int:
@@ -66,6 +67,11 @@ class Capture:
     @property
     def length(self) -> int:
         return self.samples.length
+
+    @property
+    def has_dc(self) -> bool:
+        """Whether its format implies a spike at DC: unsigned samples, or a KrakenSDR's frames."""
+        return self.direct_conversion or self.samples.unsigned
 
     def read(self, segment: Segment, start: int, count: int) -> np.ndarray:
         """Return (count, channels) from snapshot ``start`` of the capture, within a segment."""

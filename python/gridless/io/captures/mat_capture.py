@@ -45,6 +45,7 @@ class _Planes:
     imaginary: Matrix
     length: int
     channels: int
+    unsigned: bool = False
 
     def read(self, start: int, count: int) -> np.ndarray:
         return _complex(self.real.values(start, count), self.imaginary.values(start, count))
@@ -62,6 +63,7 @@ class _Dataset:
     axis: int
     length: int
     channels: int
+    unsigned: bool = False
 
     def read(self, start: int, count: int) -> np.ndarray:
         rows = slice(start, start + count)

@@ -25,6 +25,10 @@ class Samples(Protocol):
     @property
     def channels(self) -> int: ...
 
+    @property
+    def unsigned(self) -> bool:
+        """Whether they are stored as offset binary."""
+
     def read(self, start: int, count: int) -> np.ndarray:
         """Return (count, channels), complex."""
 
@@ -42,6 +46,10 @@ class Matrix:
     length: int
     channels: int
     channel_first: bool = False
+
+    @property
+    def unsigned(self) -> bool:
+        return self.dtype.base.kind == "u"
 
     def values(self, start: int, count: int) -> np.ndarray:
         """Return the stored values as (count, channels), with a last axis of two for I/Q pairs."""
@@ -61,11 +69,7 @@ class Matrix:
         values = self.values(start, count)
         if values.dtype.kind == "c":
             return values.astype("c8" if values.itemsize == 8 else "c16", copy=False)
-        half_range = 2.0 ** (8 * values.itemsize - 1)
-        parts = values.astype("f4" if values.itemsize < 4 else "f8")
-        if values.dtype.kind == "u":
-            parts -= half_range
-        parts /= half_range
+        parts = scaled(values)
         return parts.view(f"c{2 * parts.itemsize}")[..., 0]
 
     def close(self) -> None:
@@ -79,6 +83,7 @@ class Chained:
         self._parts = parts
         self._starts = [0, *accumulate(part.length for part in parts)]
         self.length, self.channels = self._starts[-1], parts[0].channels
+        self.unsigned = any(part.unsigned for part in parts)
 
     def read(self, start: int, count: int) -> np.ndarray:
         pieces, end = [], start + count
@@ -101,6 +106,7 @@ class Stacked:
         self._parts = parts
         self.length = min(part.length for part in parts)
         self.channels = sum(part.channels for part in parts)
+        self.unsigned = any(part.unsigned for part in parts)
 
     def read(self, start: int, count: int) -> np.ndarray:
         return np.hstack([part.read(start, count) for part in self._parts])
@@ -108,6 +114,16 @@ class Stacked:
     def close(self) -> None:
         for part in self._parts:
             part.close()
+
+
+def scaled(values: np.ndarray) -> np.ndarray:
+    """Return integers with a full scale of 1. Unsigned ones centre on mid-range: 127.5 in bytes."""
+    half_range = 2.0 ** (8 * values.itemsize - 1)
+    parts = values.astype("f4" if values.itemsize < 4 else "f8")
+    if values.dtype.kind == "u":
+        parts -= half_range - 0.5
+    parts /= half_range
+    return parts
 
 
 def sample_type(datatype: str, name: str) -> np.dtype:
