@@ -1,11 +1,16 @@
 """Where a stream's snapshots lie in radio time and in the combiner's schedule."""
 
 import math
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from gridless.model.combiner import Combiner
+
+_RADIO_ROUNDING = 0.1  # how far a radio may move a rate to divide its clock by a whole number
+_MAX_INTERPOLATION = 32  # of a rational resampler; a radio's rounding gives larger denominators
+_WHOLE = 1e-4  # of a sample: above the rounding of a time, below one sample before a decimator
 
 
 class RadioTime(NamedTuple):
@@ -59,16 +64,35 @@ def converted(mark: Mark, converter_hz: float) -> Mark:
     return mark._replace(frequency_hz=abs(mark.frequency_hz + converter_hz))
 
 
+def decimation_between(radio_rate: float, stream_rate: float) -> float:
+    """Return the radio's samples for each of the stream's, or 1 if no resampler explains the rates.
+
+    The factor is a fraction with a small denominator, or else the whole number that it is close
+    to, as when the radio runs a little off the rate that it was asked for.
+    """
+    ratio = radio_rate / stream_rate
+    if ratio <= 1 + _RADIO_ROUNDING:
+        return 1.0
+    if math.isclose(ratio, Fraction(ratio).limit_denominator(_MAX_INTERPOLATION)):
+        return ratio
+    return float(round(ratio)) if abs(ratio / round(ratio) - 1) <= _RADIO_ROUNDING else 1.0
+
+
 class Timeline:
     """Follows a stream's marks. Hardware switches on while samples are lost, so positions do too.
 
     ``aligned`` is false after a gap of unknown length, until a schedule gives the position anew.
+
+    ``sample_rate`` is the stream's own rate. Tags pass a decimator unchanged, so the first rate
+    that a mark gives fixes ``decimation``, and every mark's rate is divided by that. Behind a
+    decimator, a gap that is no whole number of snapshots also ends the alignment.
     """
 
-    def __init__(self, combiner: Combiner) -> None:
+    def __init__(self, combiner: Combiner, sample_rate: float | None = None) -> None:
         self.schedule = Schedule(combiner)
         self.frequency_hz: float | None = None
-        self.sample_rate: float | None = None
+        self.sample_rate = sample_rate or None
+        self.decimation: float | None = None  # until a mark gives a rate
         self.correction: np.ndarray | None = None
         self.correction_error_deg = 0.0
         self.frame_end: int | None = None
@@ -77,6 +101,7 @@ class Timeline:
         self.lost_samples = 0
         self._lead = 0  # position minus offset
         self._clock: tuple[int, RadioTime] | None = None
+        self._clock_moved = False  # whether a decimator may have moved the tag that set the clock
 
     def position(self, offset: int) -> int:
         """Return the position in the schedule of a snapshot at or after the last mark."""
@@ -98,7 +123,7 @@ class Timeline:
             or mark.correction is not None
             or self._lost(mark) != 0
             or mark.frequency_hz not in (None, self.frequency_hz)
-            or mark.sample_rate not in (None, self.sample_rate)
+            or self._rate(mark) != self.sample_rate
         )
 
     def follow(self, mark: Mark) -> None:
@@ -106,13 +131,15 @@ class Timeline:
         lost = self._lost(mark)
         if lost != 0:
             self.gaps += 1
-            self.aligned &= lost is not None
-            self.lost_samples += lost or 0
-            self._lead += lost or 0
-        time = mark.time or self.time(mark.offset)
+            self.aligned &= lost is not None and abs(lost - round(lost)) < _WHOLE
+            self.lost_samples += round(lost or 0)
+            self._lead += round(lost or 0)
+        time = self.time(mark.offset)
+        if mark.time is not None and (time is None or lost != 0 or not self._decimated):
+            time, self._clock_moved = mark.time, mark.offset > 0
         if time is not None:
             self._clock = mark.offset, time
-        self.sample_rate = mark.sample_rate or self.sample_rate
+        self.sample_rate, self.decimation = self._rate(mark), self._decimation(mark)
         self.frequency_hz = mark.frequency_hz or self.frequency_hz
         if mark.correction is not None:
             fits = len(mark.correction) == self.schedule.combiner.chains
@@ -124,12 +151,32 @@ class Timeline:
             frame = mark.schedule.frame_snapshots
             self.frame_end = mark.offset + frame if frame else None
 
-    def _lost(self, mark: Mark) -> int | None:
-        """Return how many samples are missing before the mark, or None if that is unknown."""
+    @property
+    def _decimated(self) -> bool:
+        return self.decimation not in (None, 1)
+
+    def _decimation(self, mark: Mark) -> float | None:
+        if self.decimation is not None or not mark.sample_rate:
+            return self.decimation
+        return decimation_between(mark.sample_rate, self.sample_rate or mark.sample_rate)
+
+    def _rate(self, mark: Mark) -> float | None:
+        """Return the stream's rate from the mark on."""
+        if not mark.sample_rate:
+            return self.sample_rate
+        rate = mark.sample_rate / (self._decimation(mark) or 1)
+        return self.sample_rate if math.isclose(rate, self.sample_rate or 0) else rate
+
+    def _lost(self, mark: Mark) -> float | None:
+        """Return how many snapshots are missing before the mark, or None if that is unknown."""
         if mark.time is None or self._clock is None:
             return 0
         expected = self.time(mark.offset)
         if expected is None or self.sample_rate is None:
             return 0 if expected == mark.time else None
-        lost = round(mark.time.since(expected) * self.sample_rate)
+        lost = mark.time.since(expected) * self.sample_rate
+        if not self._decimated:
+            lost = round(lost)
+        elif abs(lost) < (1 - _WHOLE if self._clock_moved else 0.5 + _WHOLE):
+            return 0  # a decimator moves each tag to the nearest snapshot
         return lost if lost >= 0 else None
