@@ -27,6 +27,7 @@ set(core_sources
     search/ambiguity.cpp
     search/another_path.cpp
     search/convex_start.cpp
+    search/dc.cpp
     search/error_model.cpp
     search/estimate.cpp
     search/faults.cpp

@@ -2,11 +2,11 @@
 
 import argparse
 
-from benchmarks.accuracy import angles, counts, elevation, measured, receivers, resolution
+from benchmarks.accuracy import angles, counts, elevation, front_ends, measured, receivers, resolution
 
 TABLES = {
     m.__name__.rpartition(".")[2]: m.table
-    for m in (angles, counts, resolution, elevation, receivers, measured)
+    for m in (angles, counts, resolution, elevation, receivers, front_ends, measured)
 }
 
 if __name__ == "__main__":

@@ -43,10 +43,10 @@ void bind_kernels(py::module_& module) {
 
 void bind_numerics(py::module_& module) {
   bind_kernels(module);
-  // The means of y yᴴ and of Σ |y_m|⁴ over the columns.
+  // The means of y yᴴ, of Σ |y_m|⁴ and of y, over the columns.
   module.def("moments", [](const Matrix& columns) {
     const double scale = 1.0 / columns.cols();
-    return std::pair(Matrix(scale * outer(columns)), scale * columns.cwiseAbs2().squaredNorm());
+    return std::tuple(Matrix(scale * outer(columns)), scale * columns.cwiseAbs2().squaredNorm(), Vector(scale * columns.rowwise().sum()));
   });
   module.def("gain_filter", &gain_filter);
   module.def("unpredictable_shares", [](const Matrix& covariance) {

@@ -2,21 +2,21 @@
 #include "bindings/bindings.h"
 #include "search/ambiguity.h"
 #include "search/another_path.h"
-#include "search/error_model.h"
-#include "search/estimate.h"
+#include "search/dc.h"
 
 namespace gridless {
 namespace {
 
 using SharedModel = std::shared_ptr<MeasurementModel>;
 using Window = std::shared_ptr<WhitenedWindow>;
-using Groups = std::vector<std::tuple<double, bool, Matrix, Matrix, double>>;
+using Groups = std::vector<std::tuple<double, bool, Matrix, Matrix, double, Vector>>;
 
 std::vector<Measurements> measurements(Groups groups) {
   std::vector<Measurements> all;
-  for (auto& [count, is_covariance, values, excerpt, fourth_power] : groups) {
+  for (auto& [count, is_covariance, values, excerpt, fourth_power, mean] : groups) {
     if (is_covariance && values.rows() != values.cols()) throw py::value_error("not a covariance");
-    all.push_back({count, is_covariance, std::move(values), std::move(excerpt), fourth_power});
+    if (mean.size() && mean.size() != values.rows()) throw py::value_error("not their mean");
+    all.push_back({count, is_covariance, std::move(values), std::move(excerpt), fourth_power, std::move(mean)});
   }
   return all;
 }
@@ -31,11 +31,6 @@ std::vector<Index> places(const Eigen::Array<bool, -1, 1>& flags) {
     if (flags(i)) found.push_back(i);
   }
   return found;
-}
-
-// The carrier offset in radians a snapshot.
-double offset_of(const Finding& finding) {
-  return finding.fit->offset ? finding.fit->offset / finding.window->model->offset_unit() : 0;
 }
 
 // Each path as the first fields of gridless.Path. The angles that its model lacks are None.
@@ -115,7 +110,7 @@ void bind_three_tests(py::module_& module) {
       .value("unexplained", Cause::kUnexplained)
       .value("more_paths", Cause::kMorePaths)
       .value("elevation", Cause::kElevation)
-      .value("wild_samples", Cause::kWildSamples);
+      .value("wild_samples", Cause::kWildSamples).value("spoilt_sweep", Cause::kSpoiltSweep).value("offset_or_angle", Cause::kOffsetOrAngle).value("dc_or_path", Cause::kDcOrPath);
   module.def("has_more_paths", &has_more_paths);
   module.def("fault_of", &fault_of);
   module.def("resolve_aliases", &resolve_aliases);
@@ -129,8 +124,10 @@ void bind_search(py::module_& module) {
       .value("auto", Method::kAuto)
       .value("lrscr", Method::kLrscr)
       .value("dynamic_anm", Method::kDynamicAnm);
+  py::enum_<Dc>(module, "Dc", py::module_local()).value("auto", Dc::kAuto).value("remove", Dc::kRemove).value("keep", Dc::kKeep);
+  py::class_<Tone>(module, "Tone", py::module_local()).def(py::init<double, double, double, double, double, double, double>());
   py::class_<Options>(module, "Options", py::module_local())
-      .def(py::init<std::optional<Index>, double, double, Method, bool, ConvexSolver>())
+      .def(py::init<std::optional<Index>, double, double, Method, bool, ConvexSolver, Dc>())
       .def("__deepcopy__", [](const Options& self, const py::dict& /*memo*/) { return self; });
   bind_three_tests(module);
   py::class_<Report>(module, "Report", py::module_local())
@@ -149,19 +146,19 @@ void bind_search(py::module_& module) {
       .def_readonly("report", &Outcome::report)
       .def_property_readonly("window",
                              [](const Outcome& self) { return unlocked(self.finding.window); })
-      // Status, cause, noise power, carrier offset, and the dead elements, dead and weak chains.
+      // Status, cause, noise power, carrier offset, and the dead elements, dead and weak chains, and DC.
       .def_property_readonly("summary", [](const Outcome& self) {
         const Finding& found = self.finding;
         const auto chains = self.health.chain_gains.array();
         return std::tuple(
             self.status, found.cause, found.fit ? found.fit->noise() * found.window->power : 0,
-            found.fit ? offset_of(found) : 0, places(self.health.element_gains.array() == 0),
-            places(chains == 0), places(chains > 0 && chains < 1));
+            self.carrier_offset, places(self.health.element_gains.array() == 0),
+            places(chains == 0), places(chains > 0 && chains < 1), self.dc);
       });
   module.def(
       "estimate",
-      [](const SharedModel& model, Groups groups, const Options& options, const Directions& warm) {
-        return estimate(model, measurements(std::move(groups)), options, warm);
+      [](const SharedModel& model, Groups groups, const Options& options, const Directions& warm, const std::optional<Tone>& tone) {
+        return estimate_beside_dc(model, measurements(std::move(groups)), options.with(tone), warm);
       },
       WithoutGil());
 }

@@ -65,7 +65,7 @@ Verdict by_size(const WhitenedWindow& window, const Fit& fit, const Claim& claim
     usable = std::max(usable, share * kUsableStray);
   }
   const double each = claim.excess / claim.added;
-  if (each < known * claim.others) return kNo;
+  if (each < (known + offset_error(window, options)) * claim.others) return kNo;
   return each > usable * claim.others ? kYes : kInDoubt;
 }
 

@@ -44,6 +44,11 @@ constexpr double kClearlyBetter = 8, kTooClose = 2;
 // kWildKurtosis of all. Gaussian signals have a kurtosis of 2. [test_wrong_setups]
 constexpr double kFewSamples = 16, kWildKurtosis = 12;
 
+// A window's mean is taken for paths if random DC would fit them as well at this rate only. It is
+// so low because DC of equal size on each channel lies nearer the array's responses than a random
+// vector does. Failing that, a mean that the paths fit to this share is in doubt. [test_dc]
+constexpr double kDcRate = 1e-5, kDcFit = 0.03;
+
 // Faults.
 
 // A chain with under this share of the median power is not equal to the rest. [test_faults]

@@ -180,6 +180,15 @@ double known_error(const WhitenedWindow& window, Index end, double told) {
   return told + window.paths().ends()[end].aperture->table_error;
 }
 
+double offset_error(const WhitenedWindow& window, const Options& options) {
+  const std::vector<double>& times = window.model->sweep_times;
+  if (!options.tone || !options.tone->spread) return 0;
+  const RealView view(times.data(), times.size(), 1);
+  const double shape = std::max(window.looks - 1, 1.0) / 2;  // each block has one real error
+  return options.tone->spread * (view.array() - view.mean()).square().mean() *
+         gamma_quantile(shape, 1 - kFlagRate) / shape;
+}
+
 bool is_as_known(const WhitenedWindow& window, const Fit& fit, Index end, double told) {
   if (!exceeds(window, fit, end, 0, kErrorRate)) return true;
   const double known = known_error(window, end, told);

@@ -6,6 +6,7 @@
 
 #include <vector>
 
+#include "search/options.h"
 #include "search/whitened_window.h"
 
 namespace gridless {
@@ -61,6 +62,9 @@ double structure(const WhitenedWindow& window, const Fit& fit);
 
 // The relative mean squared error that is known of an end: its table's, and the `told` one.
 double known_error(const WhitenedWindow& window, Index end, double told);
+
+// The share of the signal that the errors of the blocks' own carrier offsets may put beside it.
+double offset_error(const WhitenedWindow& window, const Options& options);
 
 // Whether the residual shows no more error than is known of an end.
 bool is_as_known(const WhitenedWindow& window, const Fit& fit, Index end, double told);

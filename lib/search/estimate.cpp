@@ -143,10 +143,15 @@ Outcome estimate(const std::shared_ptr<const MeasurementModel>& model,
   Outcome outcome{
       "ok", window->model->health, finding,
       convex ? unrefined(finding, options) : report(*finding.window, fit, options, poor)};
+  if (fit.offset) outcome.carrier_offset = fit.offset / window->model->offset_unit();
+  if (options.tone) outcome.carrier_offset += options.tone->offset;
   if (poor) {
     outcome.status = "poor_fit";
-  } else if (outcome.report.weak) {
+  } else if (outcome.report.weak || finding.weak) {
     outcome.status = "weak_path";
+  } else if (finding.offset_or_angle) {
+    outcome.status = "ambiguous";
+    outcome.finding.cause = Cause::kOffsetOrAngle;
   } else if (finding.ambiguous) {
     outcome.status = "ambiguous";
   } else if (!fit.size() && !could_show_a_path(*window, options)) {

@@ -14,6 +14,8 @@ struct Outcome {
   Health health;
   Finding finding;  // without a window or a fit if the status is of a window that gave no estimate
   Report report;
+  double carrier_offset = 0;  // in radians a snapshot
+  std::string dc = {};  // what became of a mean that is more than chance: "removed" or "paths"
 };
 
 // `model` is of the setup in good health. The search starts from the `warm` directions, if any.

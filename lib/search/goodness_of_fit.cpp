@@ -20,9 +20,24 @@ double chance_of_mimicry(const WhitenedWindow& window, const Fit& fit, const Opt
                        independent_sources(window, fit), ends[0].extent, ends[0].axes());
 }
 
+namespace {
+
+// A sweep measures its own noise while each beam is held, whatever the geometry.
+bool is_spoilt(const WhitenedWindow& window, const Fit& fit, const Tone& tone, double known) {
+  const double noise = tone.noise_power / window.power, own = tone.noise_count * noise;
+  const double share = fit.residual_energy / (fit.residual_energy + own);
+  return tone.modulation > kUsableStray ||
+         (beta_tail(share, fit.freedom, fit.freedom + tone.noise_count) < kFlagRate &&
+          fit.residual_energy - fit.freedom * noise > (kUsableStray + known) * window.energy * (1 - noise));
+}
+
+}  // namespace
+
 Cause fault_of(const WhitenedWindow& window, const Fit& fit, const Options& options) {
   const Misfit& found = misfit(window, fit);
   const double signal = fit.size() ? window.signal(fit) : window.energy;
+  const double known = known_error(window, 0, options.array_error) + offset_error(window, options);
+  if (options.tone && is_spoilt(window, fit, *options.tone, known)) return Cause::kSpoiltSweep;
   for (Index e = 0; e < static_cast<Index>(found.following.size()); ++e) {
     if (exceeds(window, fit, e, kUsableError / found.following[e].share, kFlagRate) &&
         !is_as_known(window, fit, e, options.array_error)) {
@@ -41,7 +56,6 @@ Cause fault_of(const WhitenedWindow& window, const Fit& fit, const Options& opti
                  .dot(fit.gains[g].colwise().squaredNorm());
   }
   if (apart > kCancelling * window.energy) return Cause::kArrayError;
-  const double known = known_error(window, 0, options.array_error);
   return found.stray > (kUsableStray + known) * signal ? Cause::kUnexplained : Cause::kNone;
 }
 

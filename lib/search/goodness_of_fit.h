@@ -14,6 +14,10 @@ enum class Cause {
   kMorePaths,    // than were asked for
   kElevation,    // fewer paths fit as well from above the plane
   kWildSamples,
+  kSpoiltSweep,  // the sums vary more from beam to beam than their own noise and the paths allow
+  // These two make a window ambiguous, and the others a poor fit.
+  kOffsetOrAngle,
+  kDcOrPath,
 };
 
 // Compares what the fit leaves with what noise and a usable receiver's error would.

@@ -45,6 +45,9 @@ struct Fit {
   double ridge;
   double tolerance;  // that the descent stopped at
 
+  // The directions' variances under unit noise, if they are not those of `direction_variances`.
+  RealVector variances;
+
   // Kept by whoever first needs them.
   mutable Matrix basis;
   mutable std::optional<Scan> scan;

@@ -18,6 +18,13 @@ using ConvexSolver = std::function<std::pair<Directions, RealVector>(
     bool lrscr, const Matrix& sensing, const std::vector<Index>& group_sizes, const Matrix& data,
     double tau, const AtomSettings& settings)>;
 
+enum class Dc { kAuto, kRemove, kKeep };
+
+// What a window's sweeps say of their tone before any angle is known: see windows/tone.py.
+struct Tone {
+  double offset, variance, spread, alias, noise_power, noise_count, modulation;
+};
+
 struct Options {
   std::optional<Index> paths;
   double false_alarm;
@@ -25,6 +32,14 @@ struct Options {
   Method method;
   bool refine;
   ConvexSolver convex_solver;  // empty for the atom solver
+  Dc dc;
+  std::optional<Tone> tone = std::nullopt;  // of the window at hand
+
+  Options with(const std::optional<Tone>& found) const {
+    Options own = *this;
+    own.tone = found;
+    return own;
+  }
 };
 
 }  // namespace gridless

@@ -10,6 +10,8 @@ struct Finding {
   SharedFit fit;
   Cause cause;
   bool ambiguous;
+  bool weak = false;  // whether the last of the paths that were asked for fails the first test
+  bool offset_or_angle = false;  // whether a carrier offset would give other directions
 };
 
 // The paths under the window's own path model, searched from `warm` if that has any.

@@ -56,7 +56,7 @@ std::pair<Matrix, bool> gain_covariance(const WhitenedWindow& window, const Fit&
 // The array's error counts as noise that does not average out.
 RealMatrix deviations_of(const WhitenedWindow& window, const Fit& fit, double told) {
   const PathModel& paths = window.paths();
-  const RealVector unit = direction_variances(fit);
+  const RealVector unit = fit.variances.size() ? fit.variances : direction_variances(fit);
   RealMatrix variances = RealView(unit.data(), fit.size(), paths.path_axes());
   for (Index e = 0; e < static_cast<Index>(paths.ends().size()); ++e) {
     const End& end = paths.ends()[e];

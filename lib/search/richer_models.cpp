@@ -31,12 +31,22 @@ RealVector trial_offsets(const WhitenedWindow& window) {
   return RealVector::LinSpaced(2 * count + 1, -count, count) * (limit / due);
 }
 
+// Whether a trial offset is within a step, and five deviations, of what the tone's own measurement
+// leaves open.
+bool is_open(const WhitenedWindow& window, const std::optional<Tone>& tone, double trial) {
+  if (!tone) return true;
+  const double unit = window.model->offset_unit();
+  const double apart = tone->alias ? std::remainder(trial, tone->alias * unit) : trial;
+  return std::abs(apart) <= kOffsetLobe / 3 + 5 * unit * std::sqrt(tone->variance);
+}
+
 // The offsets at which a single path explains most, best first.
-std::vector<double> candidates(const WhitenedWindow& window, const RealVector& trials) {
+std::vector<double> candidates(const WhitenedWindow& window, const RealVector& trials, const std::optional<Tone>& tone) {
   const PathModel& paths = window.paths();
   const Index count = trials.size();
-  RealVector heights(count), explained, seen;
+  RealVector heights = RealVector::Zero(count), explained, seen;
   for (Index i = 0; i < count; ++i) {
+    if (!is_open(window, tone, trials(i))) continue;
     explained.setZero(paths.grid_size());
     for (Index g = 0; g < paths.groups(); ++g) {
       seen.setZero(paths.grid_size());
@@ -65,6 +75,34 @@ double price(const WhitenedWindow& window, const Fit& fit, double looks, double 
   return std::log1p(std::log(looks / false_alarm) * level / fit.residual_energy);
 }
 
+// Widens the error bars by what is unknown of the offset, whether or not one was found. The tone's
+// own measurement of it is a prior.
+void add_offset_doubt(Finding& finding, const WhitenedWindow& window, const Tone& tone) {
+  const Fit fit = *finding.fit;
+  const Index size = fit.directions.size();
+  const SharedFit freed = window.fit(fit.from(fit.directions, HUGE_VAL));
+  auto with_prior = [&](double variance) {
+    Fit known = *freed;
+    const double own = known.information(size, size);
+    const double precision = std::clamp(fit.noise() / (variance + 1e-300), 1e-9 * own, 1e9 * own);
+    known.information(size, size) += precision;
+    // Along an offset that mimics an angle, the exact Hessian is all noise.
+    known.hessian.row(size) = known.information.row(size);
+    known.hessian.col(size) = known.information.col(size);
+    RealVector variances = direction_variances(known);
+    known.hessian = known.information;
+    return RealVector(variances.cwiseMax(direction_variances(known)).head(size));
+  };
+  const RealVector fixed = with_prior(0);
+  finding.fit = std::make_shared<Fit>(fit);
+  finding.fit->variances = with_prior(tone.variance * std::pow(window.model->offset_unit(), 2));
+  for (Index i = 0; i < size; ++i) {
+    const double added = freed->noise() * (finding.fit->variances(i) - fixed(i));
+    const double beam = 1 / window.paths().reaches()(i / freed->size());
+    finding.offset_or_angle |= std::isinf(tone.variance) && added > beam * beam && finding.fit->variances(i) > kCancelling * fixed(i);
+  }
+}
+
 // Whether there are fewer sources than paths, with two paths that share most of their power.
 bool has_coherent_paths(const WhitenedWindow& window, const Fit& fit) {
   if (independent_sources(window, fit) == fit.size()) return false;
@@ -81,7 +119,7 @@ bool has_coherent_paths(const WhitenedWindow& window, const Fit& fit) {
 }  // namespace
 
 Finding with_carrier_offset(const Finding& still, const Options& options) {
-  if (still.window->model->sweep_times.size() < 2 || still.fit->freedom < 2) return still;
+  if (still.window->model->sweep_times.size() < 2) return still;
   const SharedWindow window = still.window->under(MeasurementModel::kWithOffset);
   const RealVector trials = trial_offsets(*window);
   auto score = [&](const Fit& fit) {
@@ -92,7 +130,9 @@ Finding with_carrier_offset(const Finding& still, const Options& options) {
     return plain + price(*window, fit, looks, options.false_alarm);
   };
   Finding best = still;
-  for (double offset : candidates(*window, trials)) {
+  std::vector<SharedFit> rivals{still.fit};
+  for (double offset : candidates(*window, trials, options.tone)) {
+    if (still.fit->freedom < 2) break;  // one more parameter would leave no residual
     Start start{window->no_paths(), offset, window->energy};
     if (std::abs(offset) < kOffsetLobe / 2 && still.fit->size()) {
       // A small offset leaves the paths near their places, so one fit shows whether there is any.
@@ -101,6 +141,7 @@ Finding with_carrier_offset(const Finding& still, const Options& options) {
       start = freed->from(freed->directions);
     }
     const Finding found = find_paths(window, options, start);
+    rivals.push_back(found.fit);
     if (found.fit->size() && score(*found.fit) < score(*best.fit)) best = found;
     // The other candidates are the sidelobes of an offset that explains all there is.
     if (best.fit != still.fit && best.cause == Cause::kNone && window->looks >= 2 &&
@@ -108,6 +149,12 @@ Finding with_carrier_offset(const Finding& still, const Options& options) {
       break;
     }
   }
+  // Two radios that sweep both their arrays are taken to share a reference, unless they clearly do not.
+  if (!best.fit->size() || !options.tone) return best;
+  for (const SharedFit& rival : rivals) {
+    best.offset_or_angle |= rival->size() == best.fit->size() && options.tone->alias && is_contested(*best.window, *best.fit, *rival);
+  }
+  add_offset_doubt(best, *window, *options.tone);
   return best;
 }
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <stdexcept>
+#include <utility>
 
 namespace gridless {
 namespace {
@@ -36,17 +37,21 @@ void sum_block(const Lanes* rows, const Lanes* columns, float* out, Index stride
 }
 
 // Σ |y|⁴ of a register of channels, over the tile. Its `energy` keeps the squares in range.
-double sum_fourth_powers(const Lanes* values, float energy) {
+// The sums of its parts are added to `totals`.
+double sum_fourth_powers(const Lanes* values, float energy, double* totals) {
   const float scale = 1 / energy;
-  Lanes sums[4] = {};
+  Lanes sums[4] = {}, plain[4] = {};
   for (Index t = 0; t < kTileSnapshots; t += 4) {
     GRIDLESS_UNROLL for (int i = 0; i < 4; ++i) {
       const Lanes squares = values[t + i] * values[t + i];
       const Lanes powers = (squares + parts_swapped(squares)) * scale;
       sums[i] += powers * powers;
+      plain[i] += values[t + i];
     }
   }
   const Lanes sum = sums[0] + sums[1] + sums[2] + sums[3];
+  const Lanes parts = plain[0] + plain[1] + plain[2] + plain[3];
+  for (int lane = 0; lane < kLanes; ++lane) totals[lane] += parts[lane];
   double total = 0;
   for (int lane = 0; lane < kLanes; lane += 2) total += sum[lane];
   return total * energy * energy;
@@ -60,6 +65,7 @@ CovarianceSum::CovarianceSum(Index channels)
   tile_.resize(registers_ * kPitch);
   tile_sums_.setZero(registers_ * kLanes, registers_ * kLanes);
   sums_.setZero(registers_ * kLanes, registers_ * kLanes);
+  totals_.setZero(registers_ * kLanes);
 }
 
 void CovarianceSum::add(const Sample* snapshots, Index count) {
@@ -105,7 +111,7 @@ void CovarianceSum::add_tile(const float* next, Index floats) {
   if (!(1e-22f < energy && energy < 1e30f)) return add_in_double();  // past single's range
   sums_ += tile_sums_.cast<double>();
   for (Index i = 0; i < registers_; ++i) {
-    fourth_powers_ += sum_fourth_powers(&tile_[i * kPitch], energy);
+    fourth_powers_ += sum_fourth_powers(&tile_[i * kPitch], energy, &totals_(i * kLanes));
   }
   held_ = 0;
 }
@@ -117,6 +123,7 @@ void CovarianceSum::add_in_double() {
     for (Index t = 0; t < held_; ++t) parts(t, j) = source[t][j % kLanes];
   }
   for (Index j = 0; j < parts.cols(); ++j) {
+    totals_(j) += parts.col(j).sum();
     if (j % 2) fourth_powers_ += parts.middleCols(j - 1, 2).rowwise().squaredNorm().squaredNorm();
     for (Index i = 0; i <= (j | 1); ++i) {
       sums_(i - i % 2 + j % 2, j - j % 2 + (i + j) % 2) += parts.col(i).dot(parts.col(j));
@@ -125,7 +132,7 @@ void CovarianceSum::add_in_double() {
   held_ = 0;
 }
 
-std::pair<Matrix, double> CovarianceSum::take() {
+std::tuple<Matrix, double, Vector> CovarianceSum::take() {
   if (held_) add_in_double();
   const double scale = 1 / std::max<double>(count_, 1);
   Matrix mean(channels_, channels_);
@@ -138,7 +145,9 @@ std::pair<Matrix, double> CovarianceSum::take() {
   }
   sums_.setZero();
   count_ = 0;
-  return {mean, scale * std::exchange(fourth_powers_, 0)};
+  const Vector centre = scale * Eigen::Map<const Vector>(reinterpret_cast<Complex*>(totals_.data()), channels_);
+  totals_.setZero();
+  return {mean, scale * std::exchange(fourth_powers_, 0), centre};
 }
 
 }  // namespace gridless

@@ -1,7 +1,7 @@
 // The covariance of a single-precision stream.
 #pragma once
 
-#include <utility>
+#include <tuple>
 #include <vector>
 
 #include "streams/lanes.h"
@@ -20,8 +20,8 @@ class CovarianceSum {
 
   void add(const Sample* snapshots, Index count);
 
-  // Returns the means of y yᴴ and of Σ |y_m|⁴, and starts afresh.
-  std::pair<Matrix, double> take();
+  // Returns the means of y yᴴ, of Σ |y_m|⁴ and of y, and starts afresh.
+  std::tuple<Matrix, double, Vector> take();
 
  private:
   void add_tile(const float* next, Index floats);
@@ -32,6 +32,7 @@ class CovarianceSum {
   std::vector<Lanes> tile_;     // the first register of every snapshot, then the next
   Eigen::MatrixXf tile_sums_;   // of the products of real and imaginary parts; the upper blocks
   RealMatrix sums_;             // the same, of all tiles
+  RealVector totals_;  // of the real and imaginary parts
   double fourth_powers_ = 0;
 };
 

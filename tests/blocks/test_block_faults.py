@@ -9,6 +9,7 @@ from gnuradio import blocks, gr, gridless
 from flowgraphs import azimuths, finish, listen, receive, rows, run, source, tag
 from gridless.blocks.block import Block
 from gridless.blocks.pmts import to_pmt
+from gridless.estimation.engine import Engine
 
 ARRAY = gridless.Array.ring(8, 1e9)
 COMBINER = gridless.Combiner.phase_shifters(5, 8)
@@ -135,7 +136,7 @@ def test_stream_blocks_pass_over_malformed_messages_and_tags(caplog):
 
 
 def test_a_failure_in_the_estimator_is_a_status_that_nothing_waits_on(monkeypatch):
-    monkeypatch.setattr(Engine, "run", lambda self, window: 1 / 0)
+    monkeypatch.setattr(Engine, "run", lambda *arguments: 1 / 0)
     receiver = gridless.receiver(ARRAY, COMBINER, 100, outputs="gains", matched_frames=3)
     result = receive(receiver, SAMPLES, widths=(4,))
     assert [message["status"] for message in result.angles] == ["failed"] * 2

@@ -22,6 +22,25 @@ _BY_CAUSE = {
         "the window's power lies in a few wild samples: look for impulses or a wrong --format, "
         "and for very short bursts use --squelch"
     ),
+    core.Cause.spoilt_sweep: (
+        "the signal does not hold still during a sweep, or does not fit the beams. A sweep needs a "
+        "steady tone or known pilots; check --dwell, --settling, --block-length and --calibration"
+    ),
+    core.Cause.offset_or_angle: (
+        "a carrier offset would look like another angle here. Hold each antenna for two samples or "
+        "more (--dwell), or switch in an order that is not along the line"
+    ),
+    core.Cause.dc_or_path: (
+        "the window's mean fits a path, but so might DC on so few channels: give --dc keep for a "
+        "constant signal, or else --dc remove"
+    ),
+}
+_BY_DC = {
+    "removed": (
+        "the window's mean fits no path, so it is left out as DC. For a constant signal, tune "
+        "beside it or give --dc keep"
+    ),
+    "paths": "the window's mean fits a path and is counted as one. If it is DC, give --dc remove",
 }
 _BY_STATUS = {
     "weak_path": "a path is too weak to tell from noise: lower --paths, or raise --snapshots",
@@ -29,7 +48,7 @@ _BY_STATUS = {
 }
 
 
-def advice(status: str, cause: object, weak_chains: list[int], may_be_elevated: bool) -> str | None:
+def advice(status: str, cause: object, weak_chains: list[int], dc: str, may_be_elevated: bool) -> str | None:
     """Return one sentence or two for a status and the core's cause, or None if all is well."""
     text = _BY_CAUSE.get(cause) or _BY_STATUS.get(status)
     if may_be_elevated and cause in (core.Cause.array_error, core.Cause.unexplained):
@@ -37,4 +56,4 @@ def advice(status: str, cause: object, weak_chains: list[int], may_be_elevated: 
     if text is None and weak_chains:
         named = ", ".join(map(str, weak_chains))
         return f"channel {named} is far weaker than the rest: check its cable, and calibrate"
-    return text
+    return text or _BY_DC.get(dc)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gridless.checks import InputError, finite_number
+from gridless.checks import InputError, finite_number, one_of
 from gridless.core import core
 from gridless.estimation.advice import advice
 from gridless.estimation.aperture import Aperture
@@ -16,7 +16,7 @@ from gridless.estimation.estimate import Estimate, Path
 from gridless.estimation.tracking import Tracker
 from gridless.model.combiner import Combiner
 from gridless.windows.measurements import Layout
-from gridless.windows.window import Group
+from gridless.windows.window import Group, tone_of
 
 DC_MODES = ("auto", "remove", "keep")
 MAX_SCAN_VALUES = 2**25
@@ -41,6 +41,7 @@ class Engine:
         track: bool,
         refine: bool = True,
         convex: ConvexSolver | None = None,
+        dc: str = "keep",
     ) -> None:
         if array_error is not None and not (
             0 <= finite_number("array_error", array_error) <= MAX_ARRAY_ERROR_DEG
@@ -50,7 +51,7 @@ class Engine:
                 f"{array_error!r}; an array that is further off needs a calibration"
             )
         self.apertures, self.paths, self._convex = apertures, paths, convex
-        self._settings = float(false_alarm), array_error, bool(refine)
+        self._settings = float(false_alarm), array_error, bool(refine), one_of("dc", dc, DC_MODES)
         self._options: dict[float, Any] = {}
         self._tracker = Tracker(apertures) if track else None
         self._cold = np.empty((0, sum(aperture.axes for aperture in apertures)))
@@ -58,11 +59,11 @@ class Engine:
     def options(self, calibration_error: float = 0.0) -> Any:
         """Return the core's options. A told array error stands in place of a calibration's."""
         if calibration_error not in self._options:
-            false_alarm, told, refine = self._settings
+            false_alarm, told, refine, dc = self._settings
             # Phase and gain err alike, and each adds its own variance.
             error = 2 * math.radians(calibration_error if told is None else told) ** 2
             method, solver = (core.Method.auto, None) if self._convex is None else self._convex.core
-            made = core.Options(self.paths, false_alarm, error, method, refine, solver)
+            made = core.Options(self.paths, false_alarm, error, method, refine, solver, getattr(core.Dc, dc))
             self._options = {calibration_error: made}
         return self._options[calibration_error]
 
@@ -101,7 +102,9 @@ class Engine:
     def run(self, model: Any, groups: Sequence[Group], calibration_error: float = 0.0) -> Any:
         """Return the core's outcome for groups that match the model."""
         warm = self._cold if self._tracker is None else self._tracker.last_directions
-        return core.estimate(model, measurements(groups), self.options(calibration_error), warm)
+        tone = tone_of(groups) if groups[0].tone else None
+        sweep = None if tone is None else core.Tone(*tone)
+        return core.estimate(model, measurements(groups), self.options(calibration_error), warm, sweep)
 
     def without_paths(self, offset: int, snapshots: int, status: str) -> Estimate:
         """Return the estimate of a window that gives none."""
@@ -111,7 +114,7 @@ class Engine:
 
     def described(self, offset: int, snapshots: int, outcome: Any, report: Any) -> Estimate:
         """Return the estimate of an outcome, with the paths of a report."""
-        status, cause, noise, carrier_offset, elements, chains, weak_chains = outcome.summary
+        status, cause, noise, carrier_offset, elements, chains, weak_chains, dc = outcome.summary
         count, arrival = report.reported, self.apertures[0]
         rows = report.rows(arrival.axes == 2)
         if self._tracker is not None:
@@ -124,8 +127,8 @@ class Engine:
             covariance *= factors[:, None] * factors.conj()
         paths = [Path(*row) for row in rows]
         hint = None
-        if status != "ok" or weak_chains:
-            hint = advice(status, cause, weak_chains, arrival.raised_grid_size < math.inf)
+        if status != "ok" or weak_chains or dc:
+            hint = advice(status, cause, weak_chains, dc, arrival.raised_grid_size < math.inf)
         return Estimate(
             offset,
             snapshots,
@@ -138,6 +141,7 @@ class Engine:
             covariance if noise else None,
             tuple(paths[count:]),
             advice=hint,
+            dc=dc or None,
         )
 
     def origin_factors(self, directions: np.ndarray) -> np.ndarray:
@@ -149,9 +153,7 @@ class Engine:
         return factors
 
 
-def measurements(
-    groups: Sequence[Group],
-) -> list[tuple[float, bool, np.ndarray, np.ndarray, float]]:
+def measurements(groups: Sequence[Group]) -> list[tuple[Any, ...]]:
     """Return groups as the core takes them. It reads the excerpt of the longest only."""
     longest = max(groups, key=_COUNT)
     return [
@@ -161,6 +163,7 @@ def measurements(
             group.values.T,
             group.excerpt.T if group is longest else _NONE,
             group.fourth_power,
+            group.mean,
         )
         for group in groups
     ]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gridless.model.measured_array import AnyArray, element_power
+from gridless.windows.window import Window, tone_of
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,12 @@ class Estimate:
             "advice": self.advice,
         }
         return record | {key: value for key, value in extras.items() if value}
+
+
+def offset_left(estimate: Estimate, window: Window) -> float:
+    """Return the estimate's carrier offset, less what has been taken out of the window."""
+    tone = tone_of(window.groups)
+    return estimate.carrier_offset_rad - (tone.offset_rad if tone else 0.0)
 
 
 def path_steering(array: AnyArray, paths: tuple[Path, ...]) -> np.ndarray:

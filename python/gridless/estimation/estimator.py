@@ -10,8 +10,8 @@ from gridless.core import core
 from gridless.estimation import spectrum
 from gridless.estimation.aperture import Aperture
 from gridless.estimation.convex_solver import METHODS, ConvexSolver
-from gridless.estimation.engine import DC_MODES, Engine, is_finite, measurements
-from gridless.estimation.estimate import Estimate
+from gridless.estimation.engine import Engine, is_finite, measurements
+from gridless.estimation.estimate import Estimate, offset_left
 from gridless.estimation.sector import sector_from_degrees
 from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.combiner import Combiner, check_fit
@@ -69,7 +69,6 @@ class Estimator:
             raise InputError(f"false_alarm must be above 0 and at most 0.5, not {false_alarm!r}")
         if elevation and solver == "admm":
             raise InputError("ADMM solves for azimuth only; use the atoms solver for elevation")
-        one_of("dc", dc, DC_MODES)
         self.array = checked_array(array)
         sector = sector_from_degrees(sector_deg)
         self._aperture = Aperture(array, bool(elevation), sector)
@@ -80,7 +79,7 @@ class Estimator:
         # With elevation the atoms are plane waves, for which there is only the core's solver.
         convex = self._convex._replace(line=None) if elevation else self._convex
         self._engine = Engine(
-            [self._aperture], count, false_alarm, array_error, bool(track), refine, convex
+            [self._aperture], count, false_alarm, array_error, bool(track), refine, convex, dc
         )
         self._models = lru_cache(maxsize=4)(self._new_model)
         self.notice = self._aperture.notice if sector is None or elevation else None
@@ -127,11 +126,9 @@ class Estimator:
         if window.groups and is_finite(window.groups):
             dead = estimate.dead_elements, estimate.dead_chains
             seen = core.whiten(self._model(window), measurements(window.groups), *dead)
-        return (
-            np.zeros(points)
-            if seen is None
-            else spectrum.of(self._aperture, seen, estimate, points)
-        )
+        if seen is None:
+            return np.zeros(points)
+        return spectrum.of(self._aperture, seen.derotated(offset_left(estimate, window)), estimate, points)
 
     def _model(self, window: Window) -> Any:
         return self._models(window.combiner, tuple(group.layout for group in window.groups))

@@ -14,13 +14,11 @@ def of(aperture: Aperture, window: Any, estimate: Estimate, points: int) -> np.n
 
     The scan is the power that one more path would take, so it shows the noise floor and anything
     that the paths leave out. Over elevation it is the highest at each azimuth. ``window`` is the
-    core's whitened one.
+    core's whitened one, with no carrier offset left.
     """
     paths = estimate.paths + estimate.outside
     angles = [(path.azimuth_deg, path.elevation_deg or 0.0) for path in paths]
     directions = np.radians(angles).reshape(-1, 2)[:, : aperture.axes]
-    if estimate.carrier_offset_rad:
-        window = window.derotated(estimate.carrier_offset_rad)
     expected = estimate.noise_power / window.power * window.energy
     falls = window.falls(window.fit(directions, expected, math.inf))
     levels = falls * window.power / (window.looks * window.response_energy)

@@ -65,6 +65,11 @@ class Combiner:
     def _row_energies(self) -> np.ndarray:
         return (np.abs(self.matrices) ** 2).sum(axis=2)
 
+    @cached_property
+    def _first_turns(self) -> np.ndarray:
+        known: dict[bytes, int] = {}
+        return np.array([known.setdefault(m.tobytes(), n) for n, m in enumerate(self.matrices)])
+
     def indices(self, position: int, count: int) -> np.ndarray:
         """Return which matrix each of ``count`` snapshots from ``position`` goes through."""
         return (position % self.period + np.arange(count)) // self.dwell % len(self.matrices)
@@ -155,6 +160,21 @@ class Combiner:
         return cls(chosen[..., None] == np.arange(antennas), dwell)
 
     @classmethod
+    def antenna_switch(
+        cls, order: ArrayLike, antennas: int | None = None, *, dwell: int = 1, settling: int = 0
+    ) -> Combiner:
+        """Return one chain that hears the antennas of ``order`` in turn, numbered from 0.
+
+        An antenna may come again, as in a reference period. Each turn lasts ``dwell`` snapshots.
+        """
+        turns = finite_array("order", order)
+        if turns.ndim != 1 or len(set(turns.tolist())) < 2:
+            raise InputError("order must list two or more different antennas, such as [0, 1, 2, 3]")
+        highest = None if antennas is None else whole_number("antennas", antennas, 2) - 1
+        numbers = np.array([whole_number("an antenna of the order", n, 0, highest) for n in turns.tolist()])
+        return cls(numbers[:, None, None] == np.arange((highest or numbers.max()) + 1), dwell, settling)
+
+    @classmethod
     def dft(cls, chains: int, antennas: int, *, count: int = 1, dwell: int = 1) -> Combiner:
         """Return DFT beams spread evenly; each next matrix takes the beams beside the last's."""
         count, chains, antennas = _shape(count, chains, antennas)
@@ -166,6 +186,11 @@ class Combiner:
 def row_energies(combiner: Combiner) -> np.ndarray:
     """Return (P, M): the squared norm of each chain's weights."""
     return combiner._row_energies
+
+
+def first_turns(combiner: Combiner) -> np.ndarray:
+    """Return (P,): for each matrix of the schedule, the first that is equal to it."""
+    return combiner._first_turns
 
 
 def check_fit(combiner: Combiner, antennas: int) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridless.checks import InputError
-from gridless.estimation.estimate import Estimate, path_steering
+from gridless.estimation.estimate import Estimate, offset_left, path_steering
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray, element_power
 from gridless.windows.sensing import Health, derotation, whitened
@@ -44,7 +44,7 @@ def refit(array: AnyArray, sensed: Estimate, window: Window) -> Estimate:
     residual, freedom, powers = 0.0, 0.0, np.zeros(steering.shape[1])
     for group in window.groups:
         view = whitened(window.combiner, group.layout, health)
-        white = derotation(view, sensed.carrier_offset_rad)[:, None] * view.whitener
+        white = derotation(view, offset_left(sensed, window))[:, None] * view.whitener
         covariance = white @ group.covariance @ white.conj().T
         responses = view.matrix @ steering
         inverse = np.linalg.pinv(responses, rcond=1e-7)

@@ -1,5 +1,7 @@
 """Least-squares gains and CSI, given the paths' directions."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -16,7 +18,7 @@ from gridless.windows.measurements import (
     checked_samples,
     measure,
 )
-from gridless.windows.sensing import Health, derotation, whitened
+from gridless.windows.sensing import Health, whitened
 
 
 class PathGains:
@@ -52,10 +54,14 @@ class PathGains:
             return _product(values, self._filter(PLAIN))
         with np.errstate(invalid="ignore", over="ignore"):
             gains = np.zeros((len(values), self._count), values.dtype)
+            turns: Any = 1
+            if self._carrier_offset:
+                times = (position + np.arange(len(values))) % self._block_length
+                turns = np.exp(1j * self._carrier_offset * times)[:, None]
+                values = values / turns
             for batch in measure(values, self._combiner, position, self._block_length):
-                turn = np.exp(1j * self._carrier_offset * np.arange(batch.snapshots.shape[1]))
-                solved = batch.values @ self._filter(batch.layout)
-                gains[batch.snapshots] = solved[:, None, :] * turn[:, None]
+                gains[batch.snapshots] = (batch.values @ self._filter(batch.layout))[:, None, :]
+            gains *= turns
         return gains
 
     def csi(self, gains: np.ndarray) -> np.ndarray:
@@ -67,8 +73,6 @@ class PathGains:
         if layout not in self._filters:
             view = whitened(self._combiner, layout, self._health)
             inverse = core.gain_filter(view.matrix @ self._steering)[: self._count]
-            if self._carrier_offset:
-                inverse = inverse * derotation(view, self._carrier_offset)
             self._filters[layout] = (inverse @ view.whitener).T
         return self._filters[layout]
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import accumulate
+from operator import add, mul
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,26 +83,31 @@ class Sliding:
 
 
 class _Sums(NamedTuple):
-    """Σw, Σw², Σ w y yᴴ and Σ w² |y|⁴ over a layout's measurements, and the latest excerpt."""
+    """Σw, Σw², Σ w y yᴴ, Σ w² |y|⁴ and Σ w y over a layout's measurements, and its latest group."""
 
     weight: float = 0.0
     squares: float = 0.0
     total: Any = 0.0
     fourth: float = 0.0
-    excerpt: Any = None
+    values: Any = 0.0
+    latest: Any = None
 
     def aged(self, decay: float) -> "_Sums":
-        weight, squares, total, fourth, excerpt = self
-        return _Sums(decay * weight, decay**2 * squares, decay * total, decay**2 * fourth, excerpt)
+        factors = decay, decay**2, decay, decay**2, decay
+        return _Sums._make([*map(mul, factors, self), self.latest])
 
     def added(self, group: Group) -> "_Sums":
-        count = group.count
-        total, fourth = self.total + count * group.values, self.fourth + count * group.fourth_power
-        return _Sums(self.weight + count, self.squares + count, total, fourth, group.excerpt)
+        parts = 1, 1, group.values, group.fourth_power, group.mean
+        return _Sums._make([*map(add, (group.count * part for part in parts), self), group])
 
-    def group(self, layout: Layout) -> Group:
-        count, mean = self.weight**2 / self.squares, self.total / self.weight
-        return Group(layout, count, mean, True, self.excerpt, self.fourth / self.squares)
+    def group(self) -> Group:
+        return replace(
+            self.latest,
+            count=self.weight**2 / self.squares,
+            values=self.total / self.weight,
+            fourth_power=self.fourth / self.squares,
+            mean=self.values / self.weight,
+        )
 
 
 class Exponential:
@@ -122,7 +128,7 @@ class Exponential:
         self._sums = {layout: sums for layout, sums in aged.items() if sums.weight > 0.1}
         for group in hop.groups:
             self._sums[group.layout] = self._sums.get(group.layout, _Sums()).added(group.reduced())
-        groups = tuple(self._sums[layout].group(layout) for layout in sorted(self._sums))
+        groups = tuple(self._sums[layout].group() for layout in sorted(self._sums))
         self._seen = min(self._seen + hop.snapshots, self._snapshots)
         offset = max(hop.offset + hop.snapshots - self._seen, 0)
         return replace(hop, offset=offset, snapshots=self._seen, groups=groups)

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridless.checks import InputError
 from gridless.model.arguments import checked_combiner
-from gridless.model.combiner import Combiner
+from gridless.model.combiner import Combiner, first_turns
 
 MAX_BLOCK_LENGTH = 2**22
 MAX_MEASUREMENT_SIZE = 4096
@@ -65,13 +65,20 @@ def measure(
             if index >= 0:
                 yield Batch(Layout((index,)), samples[rows], rows[:, None])
     else:
-        starts = np.unique(np.append(0, np.arange(-position % block_length, count, block_length)))
-        lengths = np.diff(starts, append=count)
-        for length, same_length in _equal_keys(lengths):
-            phases = (position % combiner.period + starts[same_length]) % combiner.period
-            for phase, same_phase in _equal_keys(phases * (not combiner.fixed)):
-                rows = starts[same_length][same_phase, None] + np.arange(length)
-                yield from _stack(samples, rows, combiner, phase)
+        for rows, phase in blocks_of(count, combiner, position, block_length):
+            yield from _stack(samples, rows, combiner, phase)
+
+
+def blocks_of(
+    count: int, combiner: Combiner, position: int, block_length: int
+) -> Iterator[tuple[np.ndarray, int]]:
+    """Yield the rows of blocks that are alike, (blocks, length), and their place in the schedule."""
+    starts = np.unique(np.append(0, np.arange(-position % block_length, count, block_length)))
+    lengths = np.diff(starts, append=count)
+    for length, same_length in _equal_keys(lengths):
+        phases = (position % combiner.period + starts[same_length]) % combiner.period
+        for phase, same_phase in _equal_keys(phases * (not combiner.fixed)):
+            yield starts[same_length][same_phase, None] + np.arange(length), phase
 
 
 def check_layout(combiner: Combiner, layout: Layout) -> None:
@@ -86,23 +93,27 @@ def check_layout(combiner: Combiner, layout: Layout) -> None:
 
 def layout_at(combiner: Combiner, position: int, length: int) -> Layout:
     """Return the layout of a block of ``length`` snapshots from ``position``."""
-    return _arrange(combiner, position, length)[0]
+    return arrange(combiner, position, length)[0]
 
 
-def _arrange(combiner: Combiner, position: int, length: int) -> tuple[Layout, np.ndarray]:
+def arrange(combiner: Combiner, position: int, length: int) -> tuple[Layout, np.ndarray]:
     """Return a block's layout, and its settled snapshots in the order of their matrices."""
     times = np.flatnonzero(combiner.settled(position, length))
-    indices = combiner.indices(position, length)[times]
+    indices = first_turns(combiner)[combiner.indices(position, length)[times]]
     matrices, holds = np.unique(indices, return_counts=True)
     mean_times = np.bincount(indices, times)[matrices] / holds
+    ordered, firsts = times[np.argsort(indices, kind="stable")], np.cumsum(holds) - holds
+    stride = np.gcd.reduce(ordered - np.repeat(ordered[firsts], holds), initial=0)
+    if stride > 1:  # on the snapshots' own lattice, an offset's aliases turn the sum as they do each
+        mean_times -= (mean_times - ordered[firsts]) % stride
     layout = Layout(tuple(matrices.tolist()), tuple(holds.tolist()), tuple(mean_times.tolist()))
-    return layout, times[np.argsort(indices, kind="stable")]
+    return layout, ordered
 
 
 def _stack(
     samples: np.ndarray, rows: np.ndarray, combiner: Combiner, phase: int
 ) -> Iterator[Batch]:
-    layout, times = _arrange(combiner, phase, rows.shape[1])
+    layout, times = arrange(combiner, phase, rows.shape[1])
     if len(times):
         holds = np.array(layout.holds)
         sums = np.add.reduceat(samples[rows[:, times]], np.cumsum(holds) - holds, 1, complex)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +19,7 @@ from gridless.windows.measurements import (
     checked_samples,
     measure,
 )
-from gridless.windows.tone import Tone
+from gridless.windows.tone import Tone, without_tone
 
 # Below this many measurements, products are taken in double precision whatever the input.
 SINGLE_PRECISION_FROM = 1024
@@ -31,9 +32,10 @@ _NO_EXCERPT = np.empty((0, 0), complex)
 class Group:
     """The measurements of one layout: themselves while few, else their covariance.
 
-    A covariance has lost the order of time, so two things go with it: an ``excerpt`` of the first
-    measurements, which shows how the noise is filtered, and the mean of Σ |y_m|⁴, which shows wild
-    samples. They are empty and 0 where only the covariance is known.
+    A covariance has lost the order of time, so three things go with it: an ``excerpt`` of the first
+    measurements, which shows how the noise is filtered; the mean of Σ |y_m|⁴, which shows wild
+    samples; and the ``mean``, which shows DC. They are empty or 0 where only the covariance is
+    known. Sweeps have the ``tone`` that was taken out of them.
     """
 
     layout: Layout
@@ -51,9 +53,9 @@ class Group:
         count, size = measurements.shape
         if count <= size:
             return cls(layout, count, measurements.astype(complex), False)
-        covariance, fourth_power = _moments(measurements)
+        covariance, fourth_power, mean = _moments(measurements)
         excerpt = measurements[: excerpt_length(size)].copy()
-        return cls(layout, count, covariance, True, excerpt, fourth_power)
+        return cls(layout, count, covariance, True, excerpt, fourth_power, mean)
 
     @property
     def covariance(self) -> np.ndarray:
@@ -64,22 +66,28 @@ class Group:
         """Return the group as a covariance."""
         if self.is_covariance:
             return self
-        covariance, fourth_power = _moments(self.values)
-        return Group(self.layout, self.count, covariance, True, self.values, fourth_power)
+        covariance, fourth_power, mean = _moments(self.values)
+        return Group(self.layout, self.count, covariance, True, self.values, fourth_power, mean, self.tone)
 
     def joined(self, other: Group) -> Group:
         """Return the group of both groups' measurements."""
+        tone = self.tone or other.tone
+        if self.tone and other.tone:
+            tone = self.tone.joined(other.tone, self.count / (self.count + other.count))
         if not (self.is_covariance or other.is_covariance):
-            return Group.of(self.layout, np.concatenate([self.values, other.values]))
+            both = Group.of(self.layout, np.concatenate([self.values, other.values]))
+            return replace(both, tone=tone)
         first, second, count = self.reduced(), other.reduced(), self.count + other.count
         early, late = first.count / count, second.count / count
         with np.errstate(invalid="ignore"):
-            mean = early * first.values + late * second.values
-        excerpt, room = first.excerpt, excerpt_length(len(mean)) - len(first.excerpt)
+            covariance = early * first.values + late * second.values
+            known = first.mean.size and second.mean.size
+            mean = early * first.mean + late * second.mean if known else _NO_MEAN
+        excerpt, room = first.excerpt, excerpt_length(len(covariance)) - len(first.excerpt)
         if room > 0 and len(excerpt) == first.count and len(second.excerpt):
             excerpt = np.concatenate([excerpt, second.excerpt[:room]])
         fourth_power = early * first.fourth_power + late * second.fourth_power
-        return Group(self.layout, count, mean, True, excerpt, fourth_power)
+        return Group(self.layout, count, covariance, True, excerpt, fourth_power, mean, tone)
 
 
 def excerpt_length(size: int) -> int:
@@ -122,9 +130,14 @@ class Window:
         block_length = whole_number("block_length", block_length, 1, MAX_BLOCK_LENGTH)
         if combiner.fixed and block_length == 1:
             return cls(combiner, offset, len(values), (Group.of(PLAIN, values),))
+        tone = None
         with np.errstate(invalid="ignore"):
+            if block_length > 1 and not combiner.fixed:
+                values, tone = without_tone(values, combiner, position, block_length)
             batches = list(measure(values, combiner, position, block_length))
         groups = _by_layout([Group.of(batch.layout, batch.values) for batch in batches])
+        if tone is not None:
+            groups = tuple(replace(group, tone=tone) for group in groups)
         return cls(combiner, offset, len(values), groups)
 
     @classmethod
@@ -158,6 +171,11 @@ def join(earlier: Window, later: Window) -> Window:
     return Window(earlier.combiner, earlier.offset, earlier.snapshots + later.snapshots, groups)
 
 
+def tone_of(groups: Sequence[Group]) -> Tone | None:
+    """Return the tone of a window's sweeps, as its fullest group has it."""
+    return max(groups, key=lambda group: group.count * len(group.layout.holds)).tone
+
+
 def chain_energies(window: Window) -> np.ndarray:
     """Return each chain's sum of |y|² over the window's measurements."""
     chains, groups = window.combiner.chains, window.groups
@@ -179,8 +197,8 @@ def _by_layout(groups: list[Group]) -> tuple[Group, ...]:
     return tuple(merged[layout] for layout in sorted(merged))
 
 
-def _moments(measurements: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return the means of y yᴴ and of Σ |y_m|⁴."""
+def _moments(measurements: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
+    """Return the means of y yᴴ, of Σ |y_m|⁴ and of y."""
     count, size = measurements.shape
     if measurements.dtype == np.complex64 and count >= SINGLE_PRECISION_FROM:
         total = core.CovarianceSum(size)
@@ -191,4 +209,4 @@ def _moments(measurements: np.ndarray) -> tuple[np.ndarray, float]:
     values = measurements.astype(complex, copy=False)
     with np.errstate(invalid="ignore", over="ignore"):
         powers = (values.real**2 + values.imag**2).ravel()
-        return values.T @ values.conj() / count, float(powers @ powers) / count
+        return values.T @ values.conj() / count, float(powers @ powers) / count, values.mean(axis=0)

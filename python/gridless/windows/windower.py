@@ -89,9 +89,9 @@ class Windower:
                 block_length=self._block_length,
             )
         else:
-            covariance, fourth_power = self._sum.take()
+            covariance, fourth_power, mean = self._sum.take()
             excerpt = np.concatenate(self._pending)
-            group = Group(PLAIN, count, covariance, True, excerpt, fourth_power)
+            group = Group(PLAIN, count, covariance, True, excerpt, fourth_power, mean)
             window = Window(self._combiner, self._offset, count, (group,))
         self._open = window if self._open is None else join(self._open, window)
         self._offset += count
