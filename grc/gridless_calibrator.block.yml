@@ -69,6 +69,12 @@ parameters:
     dtype: real
     default: '0'
     hide: part
+-   id: sample_rate
+    label: Sample Rate
+    category: Advanced
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if sample_rate else 'part' }
 
 inputs:
 -   domain: stream
@@ -92,6 +98,7 @@ asserts:
 - ${ snapshots >= 8 }
 - ${ block_length >= 1 }
 - ${ not combiner or combiner.antennas == array.size }
+- ${ sample_rate >= 0 }
 
 templates:
     imports: from gnuradio import gridless
@@ -109,6 +116,7 @@ templates:
             elevation_deg=${elevation_deg},
             converter_hz=${converter_hz},
             live=${live},
+            sample_rate=${sample_rate},
         )
     callbacks:
     - set_azimuth_deg(${azimuth_deg})
@@ -133,5 +141,6 @@ documentation: |-
     Live: No for a recording, which waits for the result. Yes for a radio, which is never kept waiting.
     Block Length: snapshots over which the reference is steady; with one RF chain, a sweep.
     Converter Offset: added to rx_freq to give the carrier at the antennas.
+    Sample Rate: the stream's own, needed behind a decimator to tell the length of a gap; 0 takes it from rx_rate.
 
 file_format: 1

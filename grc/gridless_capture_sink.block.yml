@@ -80,7 +80,7 @@ templates:
         )
 
 documentation: |-
-    Records SigMF with the array, the combiner's schedule and every gap and retune, so that gr_gridless estimate FILE needs no option. A flowgraph that is killed leaves a readable recording.
+    Records SigMF with the array, the combiner's schedule and every gap and retune, so that gr_gridless estimate FILE needs no option. A flowgraph that is killed leaves a readable recording. A radio's time that counts from 0 is dated by the host's clock.
 
     Input
     in: the M chains, or the N antennas if there is no combiner.
@@ -88,7 +88,7 @@ documentation: |-
     Parameters
     File: NAME gives NAME.sigmf-meta and NAME.sigmf-data.
     Combiner: what the stream came through, or None.
-    Sample Rate: for a stream with no rx_rate tag; 0 is unknown.
+    Sample Rate: the stream's own, if it has no rx_rate tag or has passed a decimator; 0 takes it from the tag.
     Replay Snapshots, Block Length: what gr_gridless estimate uses unless told otherwise. 0 snapshots make each unbroken stretch one window.
     Overwrite: whether an earlier recording of that name may be replaced.
     Converter Offset: added to rx_freq to give the carrier at the antennas.

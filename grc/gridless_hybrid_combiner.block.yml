@@ -39,6 +39,12 @@ parameters:
     options: [vector, streams]
     option_labels: [One vector, Separate streams]
     hide: part
+-   id: sample_rate
+    label: Sample Rate
+    category: Advanced
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if sample_rate else 'part' }
 
 inputs:
 -   domain: stream
@@ -59,6 +65,7 @@ outputs:
 asserts:
 - ${ frame_snapshots >= 0 }
 - ${ matched_frames >= 1 }
+- ${ sample_rate >= 0 }
 
 templates:
     imports: from gnuradio import gridless
@@ -70,6 +77,7 @@ templates:
             live=${live},
             input_ports='${input_ports}',
             output_ports='${output_ports}',
+            sample_rate=${sample_rate},
         )
     callbacks:
     - set_combiner(${combiner})
@@ -88,5 +96,6 @@ documentation: |-
     Combiner: the id of a Combiner Weights block.
     Frame: 0 keeps the loop open. Otherwise each sensing frame of this length is followed by up to Matched Frames frames through the matched weights, until one stops fitting.
     Live: No for a recording or a simulation, which loses nothing and repeats exactly. Yes for a radio, which is never kept waiting.
+    Sample Rate: the stream's own, needed behind a decimator to tell the length of a gap; 0 takes it from rx_rate.
 
 file_format: 1

@@ -48,6 +48,12 @@ parameters:
     dtype: raw
     default: None
     hide: part
+-   id: sample_rate
+    label: Sample Rate
+    category: Advanced
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if sample_rate else 'part' }
 
 inputs:
 -   domain: stream
@@ -73,6 +79,7 @@ asserts:
 - ${ combiner is None or combiner.antennas == array.size }
 - ${ max_paths >= 1 }
 - ${ block_length >= 1 }
+- ${ sample_rate >= 0 }
 
 templates:
     imports: from gnuradio import gridless
@@ -86,6 +93,7 @@ templates:
             live=${live},
             ports='${ports}',
             pilots=${pilots},
+            sample_rate=${sample_rate},
         )
 
 documentation: |-
@@ -103,5 +111,6 @@ documentation: |-
     Block Length: the snapshots over which the gains stay constant, such as one sweep of an analog beamformer.
     Pilots: the transmitter's repeating unit-modulus sequence, or None to work blind.
     Live: No waits for the angles of each snapshot's own window. Yes takes the newest at once.
+    Sample Rate: the stream's own, needed behind a decimator to tell the length of a gap; 0 takes it from rx_rate.
 
 file_format: 1

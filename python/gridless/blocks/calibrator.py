@@ -49,6 +49,7 @@ class calibrator(Block):
         elevation_deg: float = 0.0,
         converter_hz: float = 0.0,
         live: bool = False,
+        sample_rate: float = 0,
     ) -> None:
         self._array = checked_array(array)
         self._combiner = checked_combiner(combiner, array)
@@ -57,6 +58,7 @@ class calibrator(Block):
         self._block_length = whole_number("block_length", block_length)
         self._elevation_deg = finite_number("elevation_deg", elevation_deg)
         self._converter_hz = finite_number("converter_hz", converter_hz)
+        self._sample_rate = sample_rate
         self._path, self._live = os.path.expanduser(path), bool(live)
         if self._path:
             check_outputs([self._path], [])
@@ -94,7 +96,7 @@ class calibrator(Block):
         self._wanted = None if calibration is None else fitted(calibration, self._combiner)
 
     def reset(self) -> None:
-        self._timeline = Timeline(self._combiner)
+        self._timeline = Timeline(self._combiner, self._sample_rate)
         self._applied: Calibration | None = None
         self._asked |= self._at_start
         self._reference: list[np.ndarray] | None = None  # the samples so far, while measuring

@@ -1,5 +1,6 @@
 """The Capture Sink block."""
 
+import math
 import os
 
 import numpy as np
@@ -8,22 +9,24 @@ from gridless.blocks import process, tags
 from gridless.blocks.block import Block
 from gridless.blocks.capture_source import capture_source
 from gridless.blocks.ports import gather, signature
-from gridless.checks import InputError, finite_number, positive_number, whole_number
+from gridless.checks import InputError, finite_number, whole_number
 from gridless.io.atomic import FileName, check_outputs
 from gridless.io.captures.capture import Segment
 from gridless.io.captures.sigmf_writer import Description, Recorder, sigmf_names
 from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
+from gridless.streaming.dates import Calendar
 from gridless.streaming.timeline import Mark, Timeline
 
 
 class capture_sink(Block):
     """Records SigMF with the array, the combiner's schedule and every gap and retune.
 
-    ``combiner`` is what the stream came through until a ``schedule`` tag says otherwise, and
-    ``sample_rate`` serves until an ``rx_rate`` tag. ``snapshots`` and ``block_length`` are what
-    ``gr_gridless estimate`` replays it with; 0 snapshots leave that open.
+    ``combiner`` is what the stream came through until a ``schedule`` tag says otherwise.
+    ``sample_rate`` is the stream's own, for one that has no ``rx_rate`` tag or has passed a
+    decimator. ``snapshots`` and ``block_length`` are what ``gr_gridless estimate`` replays it
+    with; 0 snapshots leave that open. Times that count from 0 are dated by the host's clock.
     """
 
     def __init__(
@@ -41,9 +44,7 @@ class capture_sink(Block):
         self._combiner = checked_combiner(combiner, checked_array(array))
         self._chains = self._combiner.chains
         self._no_combiner = self._combiner if combiner is None else None
-        self._sample_rate = (
-            None if sample_rate == 0 else positive_number("sample_rate", sample_rate)
-        )
+        self._sample_rate, self._calendar = sample_rate, Calendar()
         self._converter_hz = finite_number("converter_hz", converter_hz)
         self._names = sigmf_names(os.path.expanduser(path))
         check_outputs(self._names, [])
@@ -64,8 +65,7 @@ class capture_sink(Block):
 
     def reset(self) -> None:
         """Start a new segment of the same recording."""
-        self._timeline, self._fresh = Timeline(self._combiner), True
-        self._timeline.sample_rate = self._sample_rate
+        self._timeline, self._fresh = Timeline(self._combiner, self._sample_rate), True
 
     def begin(self) -> None:
         sources = [b for b in process.blocks() if isinstance(b, capture_source) and not b.stopped]
@@ -82,6 +82,8 @@ class capture_sink(Block):
             mark = mark or Mark(offset)
             new_segment, self._fresh = self._fresh or self._timeline.breaks(mark), False
             self._timeline.follow(mark)
+            if mark.sample_rate:
+                self._doubt_rate(mark.sample_rate)
             if new_segment:
                 self._recorder.begin_segment(
                     self._segment(mark.offset), self._timeline.lost_samples
@@ -90,14 +92,24 @@ class capture_sink(Block):
             self._written += rows.stop - rows.start
         return count
 
+    def _doubt_rate(self, tagged: float) -> None:
+        """Warn where a resampler and a wrong ``sample_rate`` would look the same."""
+        factor = self._timeline.decimation or 1.0
+        if not math.isclose(factor, round(factor)):
+            self.warn(
+                f"rx_rate is {tagged:g}, and the stream is recorded as resampled to "
+                f"{self._timeline.sample_rate:g}; if there is no resampler, set sample_rate to 0"
+            )
+
     def _segment(self, offset: int) -> Segment:
         timeline, schedule = self._timeline, self._timeline.schedule
+        time = timeline.time(offset)
         return Segment(
             self._written,
             0,
             timeline.position(offset),
             timeline.aligned,
-            time=timeline.time(offset),
+            time=time and self._calendar.date(time),
             sample_rate=timeline.sample_rate,
             frequency_hz=timeline.frequency_hz and abs(timeline.frequency_hz + self._converter_hz),
             combiner=None if schedule.combiner is self._no_combiner else schedule.combiner,

@@ -26,7 +26,8 @@ class hybrid_combiner(Block):
 
     With ``frame_snapshots`` and the Angle Estimator's ``weights`` fed back, it follows each
     sensing frame with up to ``matched_frames`` frames through Aᴴ, and senses again as soon as
-    one stops fitting. Unless ``live``, it waits at the end of each frame for the answer.
+    one stops fitting. Unless ``live``, it waits at the end of each frame for the answer. Behind a
+    decimator, give the stream's own ``sample_rate``.
     """
 
     def __init__(
@@ -38,11 +39,12 @@ class hybrid_combiner(Block):
         live: bool = False,
         input_ports: str = "vector",
         output_ports: str = "vector",
+        sample_rate: float = 0,
     ) -> None:
         self._wanted = self._combiner = checked_combiner(combiner)
         self._frame = whole_number("frame_snapshots", frame_snapshots, 0)
         self._matched_frames = whole_number("matched_frames", matched_frames)
-        self._live = bool(live)
+        self._live, self._sample_rate = bool(live), sample_rate
         self.reset()
         in_sig = signature(input_ports, combiner.antennas)
         Block.__init__(self, "hybrid_combiner", in_sig, signature(output_ports, combiner.chains))
@@ -57,7 +59,7 @@ class hybrid_combiner(Block):
 
     def reset(self) -> None:
         self._planner = FramePlanner(self._combiner, self._matched_frames)
-        self._timeline = Timeline(self._combiner)
+        self._timeline = Timeline(self._combiner, self._sample_rate)
         self._mixer = core.Mixer(self._combiner.matrices, self._combiner.dwell)
         self._fresh = True  # whether the next snapshot starts a sensing schedule
         self._waiting_since: float | None = None

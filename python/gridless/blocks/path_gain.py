@@ -37,7 +37,8 @@ class path_gain(Block):
 
     The gains are a vector of ``max_paths``, in the order of the ``angles`` message and padded
     with zeros. Each snapshot waits for the angles of its own window; if ``live``, or if no Angle
-    Estimator in this flowgraph feeds the port, it takes the newest at once.
+    Estimator in this flowgraph feeds the port, it takes the newest at once. Behind a
+    decimator, give the stream's own ``sample_rate``.
     """
 
     def __init__(
@@ -51,10 +52,11 @@ class path_gain(Block):
         pilots: ArrayLike | None = None,
         live: bool = False,
         ports: str = "vector",
+        sample_rate: float = 0,
     ) -> None:
         combiner = checked_combiner(combiner, checked_array(array))
         out_sig = output_signature(outputs, max_paths, array.size)
-        self._new_stream = partial(GainStream, array, combiner, block_length, pilots)
+        self._new_stream = partial(GainStream, array, combiner, block_length, pilots, sample_rate)
         self._names, self._chains, self._live = OUTPUTS[outputs], combiner.chains, bool(live)
         self.reset()
         in_sig = signature(ports, combiner.chains)

@@ -87,7 +87,7 @@ def copy_tags(block: Block, tags: Iterable[Any]) -> None:
 
 def write_tag(block: Block, offset: int, key: Any, value: Any) -> None:
     """Tag every output."""
-    for port in range(block.detail().noutputs()):
+    for port in range(block.output_signature().max_streams()):
         block.add_item_tag(port, offset, key, value)
 
 

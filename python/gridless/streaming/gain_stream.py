@@ -47,7 +47,12 @@ class GainStream:
     """
 
     def __init__(
-        self, array: AnyArray, combiner: Combiner, block_length: int, pilots: ArrayLike | None
+        self,
+        array: AnyArray,
+        combiner: Combiner,
+        block_length: int,
+        pilots: ArrayLike | None,
+        sample_rate: float | None = None,
     ) -> None:
         check_fit(combiner, array.size)
         self.held = 0
@@ -56,7 +61,7 @@ class GainStream:
         self._block_length = whole_number("block_length", block_length, 1, MAX_BLOCK_LENGTH)
         chunk = int(np.clip(_CHUNK_VALUES // array.size, *_CHUNK_SNAPSHOTS))
         self._chunk = -(-chunk // self._block_length) * self._block_length
-        self._timeline = Timeline(combiner)
+        self._timeline = Timeline(combiner, sample_rate)
         self._offset = 0  # of the first snapshot held
         self._samples: deque[np.ndarray] = deque()
         self._borrowed = 0  # how many of the last arrays are still the caller's

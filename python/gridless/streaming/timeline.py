@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridless.checks import positive_number
 from gridless.model.combiner import Combiner
 
+_DATES_S = range(10**9, 10**10)  # Unix times from 2001 to 2286
 _RADIO_ROUNDING = 0.1  # how far a radio may move a rate to divide its clock by a whole number
 _MAX_INTERPOLATION = 32  # of a rational resampler; a radio's rounding gives larger denominators
 _WHOLE = 1e-4  # of a sample: above the rounding of a time, below one sample before a decimator
@@ -18,6 +20,11 @@ class RadioTime(NamedTuple):
 
     seconds: int
     fraction: float
+
+    @property
+    def dated(self) -> bool:
+        """Whether this is a Unix time. A radio's clock counts from 0 unless it is set."""
+        return self.seconds in _DATES_S
 
     def after(self, seconds: float) -> "RadioTime":
         """Return the time that many seconds later."""
@@ -83,15 +90,15 @@ class Timeline:
 
     ``aligned`` is false after a gap of unknown length, until a schedule gives the position anew.
 
-    ``sample_rate`` is the stream's own rate. Tags pass a decimator unchanged, so the first rate
-    that a mark gives fixes ``decimation``, and every mark's rate is divided by that. Behind a
-    decimator, a gap that is no whole number of snapshots also ends the alignment.
+    ``sample_rate`` is the stream's own rate, or None or 0 if only the marks tell it. Tags pass a
+    decimator unchanged, so the first rate in a mark fixes ``decimation``, and each is divided by
+    that. Behind a decimator, a gap that is no whole number of snapshots also ends the alignment.
     """
 
     def __init__(self, combiner: Combiner, sample_rate: float | None = None) -> None:
         self.schedule = Schedule(combiner)
         self.frequency_hz: float | None = None
-        self.sample_rate = sample_rate or None
+        self.sample_rate = positive_number("sample_rate", sample_rate) if sample_rate else None
         self.decimation: float | None = None  # until a mark gives a rate
         self.correction: np.ndarray | None = None
         self.correction_error_deg = 0.0
