@@ -29,6 +29,7 @@ set(core_sources
     search/convex_start.cpp
     search/dc.cpp
     search/error_model.cpp
+    search/error_weighting.cpp
     search/estimate.cpp
     search/faults.cpp
     search/fit_table.cpp

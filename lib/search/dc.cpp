@@ -80,12 +80,26 @@ bool is_unmoved(const Outcome& apart, const Outcome& whole) {
   return true;
 }
 
+// A swept tone that turns less than a cycle while a beam is held is DC to each beam. So it too
+// counts as paths only where it fits them.
+Outcome judge_sweep(Outcome outcome, const Options& options) {
+  if (outcome.finding.cause != Cause::kSpoiltSweep || options.paths) return outcome;
+  const double hold = outcome.finding.window->model->blocks[0].slot.hold;
+  if (hold >= kFewSamples && std::abs(outcome.carrier_offset) * hold < 2 * kPi && outcome.report.reported) {
+    outcome.report = {};
+    outcome.carrier_offset = 0;
+    outcome.dc = "removed";
+  }
+  return outcome;
+}
+
 }  // namespace
 
 Outcome estimate_beside_dc(const std::shared_ptr<const MeasurementModel>& model,
                            const std::vector<Measurements>& groups, const Options& options,
                            const Directions& warm) {
   if (options.dc == Dc::kKeep) return estimate(model, groups, options, warm);
+  if (options.tone) return judge_sweep(estimate(model, groups, options, warm), options);
   const ChainMeans chains(*model->setup, groups);
   if (chains.count < 2 || (options.dc == Dc::kAuto && (chains.count < kFewSamples || !chains.stands_out()))) {
     return estimate(model, groups, options, warm);

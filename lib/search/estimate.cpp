@@ -5,6 +5,7 @@
 #include "search/constants.h"
 #include "search/convex_start.h"
 #include "search/error_model.h"
+#include "search/error_weighting.h"
 #include "search/faults.h"
 #include "search/noise_fit.h"
 #include "search/richer_models.h"
@@ -128,6 +129,7 @@ Outcome estimate(const std::shared_ptr<const MeasurementModel>& model,
     }
   }
   window = finding.window;
+  finding.fit = weighted_by_error(finding);
 
   const Fit& fit = *finding.fit;
   if (is_wild(groups)) {
