@@ -75,6 +75,14 @@ parameters:
     dtype: real
     default: '0'
     hide: ${ 'none' if sample_rate else 'part' }
+-   id: dc
+    label: DC
+    category: Advanced
+    dtype: enum
+    default: auto
+    options: [auto, remove, keep]
+    option_labels: [Auto, Remove, Keep]
+    hide: ${ 'part' if dc == 'auto' else 'none' }
 
 inputs:
 -   domain: stream
@@ -117,13 +125,14 @@ templates:
             converter_hz=${converter_hz},
             live=${live},
             sample_rate=${sample_rate},
+            dc='${dc}',
         )
     callbacks:
     - set_azimuth_deg(${azimuth_deg})
     - set_calibration(${calibration})
 
 documentation: |-
-    Undoes each channel's gain, phase and whole-sample delay, and measures them when asked. Put it right after the radio.
+    Undoes each channel's gain, phase and delay, and measures them when asked. Put it right after the radio.
 
     Input
     in: the radio's channels.
@@ -131,7 +140,7 @@ documentation: |-
 
     Output
     out: the corrected channels.
-    calibration: status (ok, failed or stale), offset, gain_db, phase_deg, delay_samples and frequency_hz.
+    calibration: status (ok, failed or stale), offset, gain_db, phase_deg, delay_samples, fractional_delay_samples, error_deg and frequency_hz.
 
     Parameters
     Combiner: that of the hardware, or None. Through a changing one the antennas are calibrated too.
@@ -142,5 +151,6 @@ documentation: |-
     Block Length: snapshots over which the reference is steady; with one RF chain, a sweep.
     Converter Offset: added to rx_freq to give the carrier at the antennas.
     Sample Rate: the stream's own, needed behind a decimator to tell the length of a gap; 0 takes it from rx_rate.
+    DC: Remove for a radio, so that measuring fails with the reference off. Keep for a reference exactly at the carrier. Auto uses DC only if there is nothing else, and warns.
 
 file_format: 1

@@ -14,7 +14,8 @@ from gridless.blocks.block import Block
 from gridless.blocks.pmts import symbol
 from gridless.blocks.ports import gather, scatter, signature
 from gridless.calibration.calibration import MIN_SNAPSHOTS, Calibration, fitted, staleness
-from gridless.checks import InputError, finite_number, whole_number
+from gridless.checks import InputError, finite_number, one_of, whole_number
+from gridless.estimation.engine import DC_MODES
 from gridless.io.atomic import FileName, check_outputs
 from gridless.io.tables.calibration_file import read_calibration, write_calibration
 from gridless.model.arguments import checked_array, checked_combiner
@@ -32,7 +33,8 @@ class calibrator(Block):
     A message on ``calibrate`` measures the next ``snapshots`` of a reference signal, which comes
     from ``azimuth_deg`` or, if that is None, through a splitter. The result is applied, saved to
     ``path`` and published on ``calibration``. ``combiner`` is that of the hardware, if it has
-    one. Unless ``live``, the stream waits for the result.
+    one. Unless ``live``, the stream waits for the result. Behind a decimator, give the stream's
+    own ``sample_rate``. ``dc`` is as in ``Calibration.measure``.
     """
 
     def __init__(
@@ -50,6 +52,7 @@ class calibrator(Block):
         converter_hz: float = 0.0,
         live: bool = False,
         sample_rate: float = 0,
+        dc: str = "auto",
     ) -> None:
         self._array = checked_array(array)
         self._combiner = checked_combiner(combiner, array)
@@ -58,7 +61,7 @@ class calibrator(Block):
         self._block_length = whole_number("block_length", block_length)
         self._elevation_deg = finite_number("elevation_deg", elevation_deg)
         self._converter_hz = finite_number("converter_hz", converter_hz)
-        self._sample_rate = sample_rate
+        self._sample_rate, self._dc = sample_rate, one_of("dc", dc, DC_MODES)
         self._path, self._live = os.path.expanduser(path), bool(live)
         if self._path:
             check_outputs([self._path], [])
@@ -100,7 +103,8 @@ class calibrator(Block):
         self._applied: Calibration | None = None
         self._asked |= self._at_start
         self._reference: list[np.ndarray] | None = None  # the samples so far, while measuring
-        self._ahead = np.empty((0, self._chains), np.complex64)  # read, for the late channels
+        self._held = np.empty((0, self._chains), np.complex64)  # for late channels and fractions
+        self._sent = 0  # how many of those have been output already
 
     def end(self) -> None:
         if self._solving is not None:
@@ -110,9 +114,9 @@ class calibrator(Block):
         offset = self.nitems_read(0)
         self._take_result(offset)
         wanted = self._wanted
-        lag = 0 if wanted is None else int(wanted.delays.max())
+        lag = 0 if wanted is None else int(wanted.delays.max()) + wanted.margin
         room = min(map(len, outputs))
-        count = max(min(*map(len, inputs), room + lag - len(self._ahead)), 0)
+        count = max(min(*map(len, inputs), room + lag + self._sent - len(self._held)), 0)
         if self._asked and self._solving is None:
             self._asked, self._reference = False, []
         if self._reference is not None:
@@ -121,12 +125,22 @@ class calibrator(Block):
         samples = gather(inputs, count)
         if self._reference is not None:
             self._collect(self._reference, samples, offset + count)
-        if len(self._ahead):
-            samples = np.concatenate([self._ahead, samples])
-        made = max(min(len(samples) - lag, room), 0)
-        scatter(samples[:made] if wanted is None else wanted.apply(samples[: made + lag]), outputs)
-        self._ahead = samples[made:].copy()
+        made = self._correct(samples, wanted, lag, outputs)
         self.consume_each(count)
+        return made
+
+    def _correct(
+        self, samples: np.ndarray, wanted: Calibration | None, lag: int, outputs: list[np.ndarray]
+    ) -> int:
+        """Output the snapshots that have ``lag`` more after them, and return their count."""
+        if len(self._held):
+            samples = np.concatenate([self._held, samples])
+        made = max(min(len(samples) - self._sent - lag, *map(len, outputs)), 0)
+        end = self._sent + made
+        corrected = samples if wanted is None else wanted.apply(samples[: end + lag])
+        scatter(corrected[self._sent : end], outputs)
+        self._sent = min(end, 0 if wanted is None else wanted.margin)
+        self._held = samples[end - self._sent :].copy()
         return made
 
     def _follow_tags(self, offset: int, count: int, wanted: Calibration | None) -> int:
@@ -195,6 +209,8 @@ class calibrator(Block):
                 elevation_deg=self._elevation_deg,
                 position=position,
                 block_length=self._block_length,
+                dc=self._dc,
+                warn=self.warn,
             )
             found.frequency_hz = carrier_hz
             self._save(found)
@@ -231,6 +247,7 @@ class calibrator(Block):
                 "gain_db": 20 * np.log10(abs(calibration.gains)),
                 "phase_deg": np.angle(calibration.gains, deg=True),
                 "delay_samples": calibration.delays,
+                "fractional_delay_samples": calibration.fractional_delays,
                 "frequency_hz": calibration.frequency_hz,
                 "error_deg": calibration.error_deg,
             }

@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 import math
+import warnings
+from collections.abc import Callable
 from datetime import datetime, timezone
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridless.calibration.chain_gains import common_gains, gain_variance, relative_delays
+from gridless.calibration.chain_gains import common_gains, gain_variance
+from gridless.calibration.dc import Behind, best_behind, reference_in
+from gridless.calibration.delays import DECIMALS, HALF_TAPS, advanced, relative_delays
 from gridless.calibration.element_gains import gains_behind
-from gridless.checks import InputError, finite_array, finite_number, positive_number
+from gridless.checks import InputError, finite_array, finite_number, one_of, positive_number
+from gridless.estimation.engine import DC_MODES
 from gridless.model.arguments import checked_array
 from gridless.model.combiner import Combiner, check_fit
 from gridless.model.measured_array import AnyArray
@@ -23,12 +29,14 @@ _SAME_CARRIER = 1e-6
 
 
 class Calibration:
-    """The errors in y_m[t] = gains_m · (W diag(element_gains) x)_m[t − delays_m].
+    """The errors in y_m(t) = gains_m · (W diag(element_gains) x)_m(t − delays_m).
 
-    ``gains`` are complex and ``delays`` whole samples, one for each channel. ``element_gains``
-    are those of the antennas in front of a combiner. ``frequency_hz`` and ``time`` say on which
-    carrier and when they were measured. ``error_deg`` is the RMS error that is left in each phase,
-    and in each gain in like measure: an ``Estimator``'s ``array_error``.
+    ``gains`` are complex and ``delays`` in samples, one for each channel. The attribute ``delays``
+    keeps the nearest whole numbers, counted from the least, and ``fractional_delays`` the rest, to
+    a thousandth. ``element_gains`` are those of the antennas in front of a combiner.
+    ``frequency_hz`` and ``time`` say on which carrier and when they were measured. ``error_deg`` is
+    the RMS error that is left in each phase, and in each gain in like measure: an ``Estimator``'s
+    ``array_error``.
     """
 
     def __init__(
@@ -46,12 +54,14 @@ class Calibration:
             None if element_gains is None else _checked_gains("element_gains", element_gains)
         )
         lags = finite_array("delays", np.zeros(len(self.gains)) if delays is None else delays)
-        if lags.shape != self.gains.shape or (lags % 1).any() or np.ptp(lags) > MAX_DELAY:
+        if lags.shape != self.gains.shape or np.ptp(lags) > MAX_DELAY:
             raise InputError(
-                f"delays must be {len(self.gains)} whole numbers of samples, one a channel, "
+                f"delays must be {len(self.gains)} numbers of samples, one a channel, "
                 f"within {MAX_DELAY} of each other"
             )
-        self.delays = (lags - lags.min()).astype(int)
+        whole = np.floor(lags.round(DECIMALS) + 0.5)
+        self.delays = (whole - whole.min()).astype(int)
+        self.fractional_delays = (lags - whole).round(DECIMALS) + 0.0
         self.frequency_hz = (
             None if frequency_hz is None else positive_number("frequency_hz", frequency_hz)
         )
@@ -62,6 +72,11 @@ class Calibration:
 
     def __repr__(self) -> str:
         return f"<Calibration of {len(self.gains)} channels>"
+
+    @property
+    def margin(self) -> int:
+        """How many samples ``apply`` reads on each side of one that it interpolates, or 0."""
+        return HALF_TAPS if self.fractional_delays.any() else 0
 
     @classmethod
     def measure(
@@ -74,13 +89,20 @@ class Calibration:
         elevation_deg: float = 0.0,
         position: int = 0,
         block_length: int = 1,
+        dc: str = "auto",
+        warn: Callable[[str], Any] | None = None,
     ) -> Calibration:
         """Return the errors in (snapshots, M) samples of one reference signal, tone or noise.
 
         It comes from ``azimuth_deg``, or else through a splitter into every antenna port. A
         changing ``combiner`` reveals the element gains too; a fixed one hides them. Gains are
         relative to channel 0 and element 0. Raises InputError if there is no such signal.
+
+        Each channel's mean is left out if ``dc`` is ``"remove"``, and counts as the reference if it
+        is ``"keep"``. Under ``"auto"`` it is left out unless it is all that the channels share.
+        Such a doubt goes to ``warn``, or else is a Python warning.
         """
+        one_of("dc", dc, DC_MODES)
         values = checked_samples(samples, combiner)
         if len(values) < MIN_SNAPSHOTS or not np.isfinite(values).all():
             raise InputError(f"calibration needs at least {MIN_SNAPSHOTS} snapshots, none NaN")
@@ -96,15 +118,24 @@ class Calibration:
         values = values.astype(complex) / (abs(values).max() or 1.0)
         delays = relative_delays(values, combiner, position)
         aligned = cls(np.ones(combiner.chains), delays).apply(values)
+        doubts: list[str] = []
         if combiner.fixed:
-            gains, elements = common_gains(aligned, combiner.matrices[0], wave), None
-            variance = gain_variance(aligned)
+            reference = reference_in(aligned, combiner.matrices[0], dc, doubts.append)
+            gains, elements = common_gains(reference, combiner.matrices[0], wave), None
+            variance = gain_variance(reference)
         else:
-            window = Window.from_samples(
-                aligned, combiner, position=position, block_length=block_length
-            )
-            gains, response, variance = gains_behind(window)
+
+            def fit(reference: np.ndarray) -> Behind:
+                timing = {"position": position, "block_length": block_length}
+                return gains_behind(Window.from_samples(reference, combiner, **timing))
+
+            gains, response, variance = best_behind(fit, aligned, dc, doubts.append)
             elements = response / wave / (response[0] / wave[0])
+        for doubt in doubts:
+            if warn is None:
+                warnings.warn(doubt, stacklevel=2)
+            else:
+                warn(doubt)
         return cls(
             gains / gains[0],
             delays,
@@ -115,17 +146,26 @@ class Calibration:
         )
 
     def apply(self, samples: ArrayLike) -> np.ndarray:
-        """Return (snapshots, M) with the channels' errors undone, shorter by the longest delay."""
+        """Return (snapshots, M) with the channels' errors undone, shorter by ``delays.max()``.
+
+        Fractional delays are interpolated, less exactly within ``margin`` of either end. To
+        correct a long capture in pieces, read that much more on each side and drop it afterwards.
+        """
         values = checked_samples(samples, None)
         if values.shape[1] != len(self.gains):
             raise InputError(
                 f"the calibration has {len(self.gains)} channels but the samples {values.shape[1]}"
             )
-        if self.delays.any():
-            count = max(len(values) - self.delays.max(), 0)
-            columns = [values[lag : lag + count, n] for n, lag in enumerate(self.delays)]
-            values = np.column_stack(columns)
+        count = max(len(values) - self.delays.max(), 0)
         with np.errstate(invalid="ignore", over="ignore"):
+            if self.delays.any() or self.margin:
+                columns = [
+                    (advanced(x, fraction) if fraction and count else x)[lag : lag + count]
+                    for x, lag, fraction in zip(
+                        values.T, self.delays, self.fractional_delays, strict=True
+                    )
+                ]
+                values = np.column_stack(columns)
             return values * (1 / self.gains).astype(values.dtype)
 
     def corrected(self, combiner: Combiner) -> Combiner:
@@ -151,7 +191,7 @@ def fitted(calibration: Calibration, combiner: Combiner) -> Calibration:
             f"the calibration has {count} channels but the receiver {combiner.chains}; "
             f"use the one measured on this receiver"
         )
-    if calibration.delays.any():
+    if calibration.delays.any() or calibration.margin:
         raise InputError("the calibration delays antennas, which cannot be undone after a combiner")
     return Calibration(
         np.ones(combiner.chains),
@@ -172,7 +212,7 @@ def in_series(first: Calibration, second: Calibration) -> Calibration:
         )
     return Calibration(
         first.gains * second.gains,
-        first.delays + second.delays,
+        first.delays + first.fractional_delays + second.delays + second.fractional_delays,
         element_gains=np.prod(elements, axis=0) if elements else None,
         frequency_hz=first.frequency_hz or second.frequency_hz,
         time=first.time or second.time,

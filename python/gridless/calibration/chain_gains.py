@@ -1,59 +1,47 @@
-"""Each channel's delay and complex gain, from one signal that they all receive."""
+"""Each channel's complex gain, from one signal that they all receive."""
 
 import numpy as np
 
 from gridless.checks import InputError
-from gridless.model.combiner import Combiner
 
-_PEAK_OVER_MEDIAN = 30.0  # of correlation power; chance reaches about 20 over a million lags
-_MATRICES_CORRELATED = 16
 _EVIDENCE = 16.0  # −ln of the chance that unrelated channels look this coherent
 _MAX_MISFIT = 0.25
 _NULL_DEPTH = 0.03
 _PIECES = 16
 
 
-def relative_delays(samples: np.ndarray, combiner: Combiner, position: int) -> np.ndarray:
-    """Return each channel's lag behind channel 0, up to half the samples either way.
+def coherence_of(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the channels' covariance scaled to a unit diagonal, and their RMS levels."""
+    return _normalised(samples.T @ samples.conj() / len(samples))
 
-    A tone correlates equally at every lag, so it gives zeros. Each matrix of a changing
-    combiner turns the correlation its own way, so their powers are added.
+
+def hearing(
+    samples: np.ndarray, weights: np.ndarray, explained: np.ndarray | float = 0.0
+) -> np.ndarray:
+    """Return whether each channel shares a signal with another, beyond an ``explained`` coherence.
+
+    T independent snapshots of unrelated channels pass a coherence γ with the chance (1 − γ²)^(T−1).
     """
-    count, channels = samples.shape
-    size, reach = 1 << (2 * count - 1).bit_length(), count // 2
-    lags = np.arange(-reach, reach + 1)
-    indices = combiner.indices(position, count)
-    first = samples[:, 0] - samples[:, 0].mean()
-    used = np.unique(indices)[:_MATRICES_CORRELATED]
-    references = np.fft.fft(first * (indices == used[:, None]), size).conj()
-    delays = np.zeros(channels, int)
-    for channel in range(1, channels):
-        spectrum = np.fft.fft(samples[:, channel] - samples[:, channel].mean(), size)
-        power = (abs(np.fft.ifft(spectrum * references)[:, lags]) ** 2).sum(axis=0)
-        stands_out = power.max() > (1 + _PEAK_OVER_MEDIAN / len(used)) * np.median(power)
-        if stands_out and not _comb(power, reach):
-            delays[channel] = lags[power.argmax()]
-    return delays
-
-
-def _comb(power: np.ndarray, zero: int) -> bool:
-    """Return whether lag 0 is a peak too, as with a signal that repeats."""
-    return bool(power[zero] >= max(0.9 * power.max(), power[zero - 1], power[zero + 1]))
+    coherence, levels = coherence_of(samples)
+    # Chains that share antennas share their noise too.
+    shared = abs(_normalised(weights @ weights.conj().T)[0])
+    excess = np.maximum(abs(coherence - explained) - shared, 0) ** 2
+    np.fill_diagonal(excess, 0)
+    noise = 1 - np.maximum(abs(coherence) - shared, 0) ** 2
+    unit = samples / np.where(levels > 0, levels, 1)
+    evidence = (len(samples) - 1) / _oversampling(unit) * np.log1p(excess / noise.clip(1e-12))
+    return evidence.max(axis=1) >= _EVIDENCE
 
 
 def common_gains(samples: np.ndarray, weights: np.ndarray, wave: np.ndarray) -> np.ndarray:
     """Return d in y = d ∘ (W a) s + noise, up to a common factor, for ``wave`` a."""
     if samples.shape[1] < 2:
         raise InputError("one channel has nothing to be calibrated against")
-    covariance = samples.T @ samples.conj() / len(samples)
-    coherence, levels = _normalised(covariance)
+    coherence, levels = coherence_of(samples)
     apart = ~np.eye(len(levels), dtype=bool)
-    # Chains that share antennas share their noise too.
-    beyond_noise = np.maximum(abs(coherence) - abs(_normalised(weights @ weights.conj().T)[0]), 0)
-    best = np.minimum((beyond_noise * apart).max(axis=1), 1 - 1e-12)
-    deaf = np.flatnonzero(-(len(samples) - 1) * np.log1p(-(best**2)) < _EVIDENCE)
+    deaf = np.flatnonzero(~hearing(samples, weights))
     if len(deaf):
-        which = "no channel" if len(deaf) == len(best) else f"channel {_listed(deaf)} never"
+        which = "no channel" if len(deaf) == len(levels) else f"channel {_listed(deaf)} never"
         raise InputError(
             f"{which} shows the reference signal; check the source, its level and the cables, "
             f"or take more snapshots"
@@ -84,6 +72,18 @@ def gain_variance(samples: np.ndarray) -> float:
     shares = sums / sums.sum(axis=0)
     apart = shares - shares.mean(axis=1, keepdims=True)
     return float((abs(apart) ** 2).sum() * len(pieces) / (len(pieces) - 1) / (len(factor) - 1))
+
+
+def _oversampling(unit: np.ndarray) -> float:
+    """Return how many snapshots of unit-power channels are worth one independent snapshot.
+
+    A product of two channels, summed over a piece, scatters by more where the noise is filtered.
+    Only the part in quadrature with the whole sum counts, which no signal's envelope reaches.
+    """
+    sums = np.array([piece.T @ piece.conj() for piece in np.array_split(unit, _PIECES)])
+    across = (sums * np.exp(-1j * np.angle(sums.sum(axis=0)))).imag
+    pairs = unit.shape[1] * (unit.shape[1] - 1)
+    return max(2 * float((across**2).sum()) / pairs / len(unit) * _PIECES / (_PIECES - 1), 1.0)
 
 
 def _common_factor(coherence: np.ndarray) -> np.ndarray:

@@ -9,20 +9,21 @@ from functools import reduce
 import numpy as np
 
 from gridless.calibration.calibration import Calibration, in_series
+from gridless.calibration.delays import DECIMALS
 from gridless.checks import InputError
 from gridless.io.atomic import FileName, whole_file
 from gridless.io.captures.sigmf_fields import read_time
 from gridless.io.tables import columns
 from gridless.io.tables.table import Table, read_table
 
-VERSION = 1
+VERSION = 2  # adds fractional delays; a file without any is written as version 1
 _DELAY = ("delay", "lag")
 _NAMES = ("gain", "phase", "delay", *columns.MAGNITUDE, *columns.PHASE)
 
 
 def calibration_text(calibration: Calibration) -> str:
     """Return the file's contents."""
-    lines = [f"# gr-gridless calibration version {VERSION}"]
+    lines = [f"# gr-gridless calibration version {VERSION if calibration.margin else 1}"]
     if calibration.frequency_hz is not None:
         lines.append(f"# frequency_hz: {calibration.frequency_hz:.15g}")
     if calibration.time is not None:
@@ -33,10 +34,12 @@ def calibration_text(calibration: Calibration) -> str:
     rows = [("channel", *row) for row in enumerate(calibration.gains)]
     if calibration.element_gains is not None:
         rows += [("element", *row) for row in enumerate(calibration.element_gains)]
+    delays = calibration.delays + calibration.fractional_delays
+    decimals = DECIMALS if calibration.margin else 0
     for stage, number, gain in rows:
         level, phase = (round(x, 4) + 0 for x in (20 * np.log10(abs(gain)), np.angle(gain, True)))
-        delay = calibration.delays[number] if stage == "channel" else 0
-        lines.append(f"{stage},{number},{level:.4f},{phase:.4f},{delay}")
+        delay = delays[number] if stage == "channel" else 0
+        lines.append(f"{stage},{number},{level:.4f},{phase:.4f},{delay:.{decimals}f}")
     return "\n".join(lines) + "\n"
 
 
@@ -64,7 +67,7 @@ def read_one(path: FileName) -> Calibration:
     """Return the calibration in one file."""
     table = read_table(path, _NAMES)
     version = re.search(r"gridless\s+calibration\s+version\s+(\d+)", table.preamble, re.I)
-    if version and int(version[1]) != VERSION:
+    if version and not 1 <= int(version[1]) <= VERSION:
         raise InputError(f"{path} is of version {version[1]}; update gr-gridless to read it")
     gains, delays, elements = _named(table) if table.headings else (_gr_doa(table), None, None)
     stamp = re.search(r"time\W+([\dTZ:.+-]+)", table.preamble, re.I)

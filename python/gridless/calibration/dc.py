@@ -1,0 +1,91 @@
+"""A reference signal told apart from the receiver's DC offset.
+
+A tone exactly at the carrier is constant, as DC is, and no test tells the two apart. So under
+``"auto"`` the mean serves where nothing else does, and the user is told.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gridless.calibration.chain_gains import coherence_of, hearing
+from gridless.checks import InputError
+
+Behind = tuple[np.ndarray, np.ndarray, float]  # what ``gains_behind`` returns
+
+_ROUNDING = 1e-6  # of float32 samples, relative to their mean
+_EVIDENCE = 16.0  # −ln of the chance that white samples without DC have a mean this large
+_ONLY_DC = "all that the channels share is DC"
+_DOUBT = (
+    f"{_ONLY_DC}. Unless the reference is a tone exactly at the carrier, this calibration is "
+    f"wrong: switch the reference on. If it is such a tone, set dc (--dc) to keep"
+)
+_LEFT_OUT = (
+    "DC is stronger than the reference, and was left out; if the reference is a tone exactly "
+    "at the carrier, set dc (--dc) to keep"
+)
+
+
+def reference_in(
+    samples: np.ndarray, weights: np.ndarray, dc: str, warn: Callable[[str], Any]
+) -> np.ndarray:
+    """Return the samples behind fixed ``weights``, less their mean unless that is the reference."""
+    if dc == "keep" or samples.shape[1] < 2:
+        return samples
+    mean = samples.mean(axis=0)
+    rest = samples - mean
+    rest *= rest.std(axis=0) > _ROUNDING * abs(mean)
+    if not hearing(rest, weights).any():
+        constant = hearing(samples, weights)
+        if not constant.any():
+            return rest
+        if dc == "remove":
+            raise InputError(f"{_ONLY_DC}; switch the reference on, with a tone off the carrier")
+        if not constant.all():
+            deaf = ", ".join(map(str, np.flatnonzero(~constant)))
+            raise InputError(
+                f"{_ONLY_DC}, and channel {deaf} never shows that; check the source and the cables"
+            )
+        warn(_DOUBT)
+        return samples
+    coherence, levels = coherence_of(rest)
+    if dc == "remove" or not levels.all():
+        return rest
+    apart = ~np.eye(len(mean), dtype=bool)
+    steady = np.outer(mean / levels, (mean / levels).conj())
+    if np.linalg.norm(steady[apart]) <= np.linalg.norm(coherence[apart]):
+        return rest
+    # A reference that fades, or turns slowly, varies along its own mean.
+    share = np.vdot(steady[apart], coherence[apart]).real / np.linalg.norm(steady[apart]) ** 2
+    if not hearing(rest, weights, explained=max(share, 0.0) * steady).any():
+        return samples
+    warn(_LEFT_OUT)
+    return rest
+
+
+def best_behind(
+    fit: Callable[[np.ndarray], Behind], samples: np.ndarray, dc: str, warn: Callable[[str], Any]
+) -> Behind:
+    """Return the closer ``fit`` behind a changing combiner: with the mean, or without it."""
+    mean = samples.mean(axis=0)
+    steady, varying = abs(mean) ** 2, samples.var(axis=0)
+    if dc == "keep" or not (len(samples) * steady > _EVIDENCE * varying).any():
+        return fit(samples)
+    mostly_dc = steady.sum() > varying.sum()
+    without = _attempt(fit, samples - mean)
+    whole = without if dc == "remove" else _attempt(fit, samples)
+    if isinstance(without, InputError):
+        if isinstance(whole, InputError):
+            raise InputError(f"most of the power is DC, and {whole}") if mostly_dc else whole
+        if mostly_dc:
+            warn(_DOUBT)
+        return whole
+    return without if isinstance(whole, InputError) or without[2] < whole[2] else whole
+
+
+def _attempt(fit: Callable[[np.ndarray], Behind], samples: np.ndarray) -> Behind | InputError:
+    try:
+        return fit(samples)
+    except InputError as error:
+        return error
