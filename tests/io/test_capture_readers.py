@@ -50,7 +50,8 @@ def test_each_sigmf_datatype_reads_as_the_sigmf_library_reads_it(tmp_path, datat
 def test_the_codes_of_an_unsigned_format_are_symmetric_about_zero(tmp_path, datatype):
     path = tmp_path / f"a.cu{8 * int(datatype[1])}"
     np.arange(np.iinfo(datatype).max + 1).astype(datatype).tofile(path)
-    assert everything(opened(path, channels=2)).astype(complex).sum() == 0
+    levels = everything(opened(path, channels=1)).view("f4").ravel()
+    np.testing.assert_array_equal(levels, -levels[::-1])
 
 
 @pytest.mark.parametrize("names", [["a.sigmf-data"], ["a"], ["a.sigmf-data", "a.sigmf-meta"]])

@@ -3,8 +3,9 @@
 import argparse
 from collections.abc import Sequence
 
+from gridless.checks import InputError
 from gridless.cli.hardware import add_hardware_arguments, given_combiner
-from gridless.cli.values import count
+from gridless.cli.values import count, hertz, index
 from gridless.io.captures.capture import Capture
 from gridless.io.captures.open_captures import LAYOUTS, open_captures
 from gridless.io.setup import Setup
@@ -18,7 +19,7 @@ def add_capture_arguments(parser: argparse.ArgumentParser) -> None:
         "captures",
         nargs="+",
         metavar="CAPTURE",
-        help="SigMF, .npy, .mat, a file_meta_sink recording or raw samples",
+        help="SigMF, .npy, .mat, KrakenSDR frames, a file_meta_sink recording or raw samples",
     )
     add_hardware_arguments(parser)
     group = parser.add_argument_group("reading captures")
@@ -28,6 +29,19 @@ def add_capture_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--layout", choices=LAYOUTS, default="auto", help="of the channels in raw files (auto)"
+    )
+    group.add_argument(
+        "--use-channels",
+        metavar="N",
+        nargs="+",
+        type=index,
+        help="the capture's channels to use, from 0, in the array's order (all)",
+    )
+    group.add_argument(
+        "--sample-rate",
+        metavar="HZ",
+        type=hertz,
+        help="where the capture does not state it, or states it wrongly",
     )
     group.add_argument("--variable", metavar="NAME", help="the matrix to read from a .mat file")
     group.add_argument(
@@ -59,10 +73,18 @@ def read_setup(arguments: argparse.Namespace) -> Setup:
 
 def read_captures(arguments: argparse.Namespace, setup: Setup) -> list[Capture]:
     """Return the captures that the arguments name."""
-    channels, layout = arguments.channels or setup.channels, arguments.layout
-    if arguments.channels == 1 and setup.channels != 1 and layout == "auto":
-        channels, layout = setup.channels, "per-channel"
-    elif arguments.channels not in (None, len(arguments.captures)) and layout == "auto":
+    numbers, layout = arguments.use_channels, arguments.layout
+    if numbers and setup.channels not in (None, len(numbers)):
+        holder = "the array has" if setup.combiner is None else "the combiner gives"
+        raise InputError(
+            f"--use-channels names {len(numbers)} channels but {holder} {setup.channels}; "
+            f"name one for each, in order"
+        )
+    expected = None if numbers else setup.channels
+    channels, files = arguments.channels or expected, len(arguments.captures)
+    if arguments.channels == 1 and expected != 1 and layout == "auto":
+        channels, layout = expected, "per-channel"
+    elif files > 1 and arguments.channels not in (None, files) and layout == "auto":
         layout = "interleaved"
     return open_captures(
         arguments.captures,
@@ -70,6 +92,8 @@ def read_captures(arguments: argparse.Namespace, setup: Setup) -> list[Capture]:
         datatype=arguments.format,
         layout=layout,
         variable=arguments.variable,
+        use_channels=numbers,
+        sample_rate=arguments.sample_rate,
     )
 
 

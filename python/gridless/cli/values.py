@@ -22,3 +22,13 @@ def count(text: str) -> int:
     if not (1 <= value <= 2**53 and value.is_integer()):
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 1")
     return int(value)
+
+
+def index(text: str) -> int:
+    """Parse a channel's number, which counts from 0."""
+    if not re.fullmatch(r"[0-9]{1,9}", text):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a channel's number; count from 0 and separate them with spaces, "
+            f"after the captures"
+        )
+    return int(text)

@@ -42,7 +42,9 @@ class Setup:
         described = self.array
         if described is None:
             if segment.geometry is None and capture.responses is None:
-                raise InputError(f"{capture.name} holds no array geometry; give --array")
+                where = any(other.geometry for other in capture.segments)
+                part = f" for the segment at sample {segment.start}" if where else ""
+                raise InputError(f"{capture.name} holds no array geometry{part}; give --array")
             positions = np.array(segment.geometry or ())
             described = ArrayFile(capture.name, positions, responses=capture.responses)
         return self.on_carrier(described, capture, segment)
@@ -61,10 +63,11 @@ class Setup:
         if combiner is None:
             if self.dwell or self.settling:
                 raise InputError("--dwell and --settling describe a combiner; give --combiner too")
-            if antennas not in (None, capture.channels):
+            if antennas is not None and antennas != capture.channels:
                 raise InputError(
                     f"{capture.name} has {capture.channels} channels but the array {antennas} "
                     f"elements; if it was taken through a combiner, give --combiner"
+                    + (", or else pick with --use-channels" if antennas < capture.channels else "")
                 )
             return Combiner.identity(capture.channels)
         if antennas is not None:

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from gridless.checks import InputError
-from gridless.io.captures.samples import Samples, Stacked
+from gridless.io.captures.samples import Samples
 from gridless.model.combiner import Combiner
 from gridless.streaming.timeline import RadioTime
 
@@ -35,6 +32,10 @@ class Segment:
     reference: bool = False  # marked as a calibration signal
     geometry: tuple[Point, ...] | None = None
     phase_offsets_deg: tuple[float, ...] = ()  # of each channel, which reading undoes
+    clipped: tuple[int, ...] = ()  # the channels that the radio flagged as overdriven
+    injected: bool = False  # a reference from within the radio, which bypasses the antennas
+    source_bearing_deg: tuple[float, float] | None = None  # a far reference's azimuth, elevation
+    source_point: Point | None = None  # a near reference's position, in metres
 
     def time_at(self, offset: int) -> RadioTime | None:
         """Return the time of the snapshot numbered ``offset`` in the capture."""
@@ -59,6 +60,7 @@ class Capture:
     truth_deg: tuple[float, ...] = ()
     metadata: dict[str, Any] | None = field(default=None, repr=False)  # of a SigMF recording
     direct_conversion: bool = False  # its format is that of a radio with a spike at DC
+    first_index: int | None = None  # of its first sample in the radio's stream
 
     @property
     def channels(self) -> int:
@@ -86,50 +88,3 @@ class Capture:
 def plain_capture(name: str, samples: Samples) -> Capture:
     """Return the capture of a file that holds samples and nothing else."""
     return Capture(name, (name,), samples, (Segment(0, samples.length),))
-
-
-def side_by_side(name: str, parts: Sequence[Capture]) -> Capture:
-    """Return one capture from simultaneous recordings of its channels."""
-    if len(parts) == 1:
-        return replace(parts[0], name=name)
-    places = [part.first_channel for part in parts]
-    if None not in places and len(set(places)) == len(places):
-        parts = sorted(parts, key=lambda part: part.first_channel or 0)
-    samples = Stacked([part.samples for part in parts])
-    if samples.length < max(part.length for part in parts):
-        shortest = min(parts, key=lambda part: part.length)
-        warnings.warn(
-            f"the channels differ in length; all are cut to the {samples.length} samples of "
-            f"{shortest.name}",
-            stacklevel=2,
-        )
-    kept = [[s for s in part.segments if s.start < samples.length] for part in parts]
-    for part, segments in zip(parts, kept, strict=True):
-        if list(map(_timing, segments)) != list(map(_timing, kept[0])):
-            raise InputError(
-                f"{parts[0].name} and {part.name} differ in carrier, sample rate or gaps, so they "
-                f"are not channels of one recording"
-            )
-    joined = tuple(_joined(row, parts, samples.length) for row in zip(*kept, strict=True))
-    files = tuple(file for part in parts for file in part.files)
-    return replace(
-        parts[0], name=name, files=files, samples=samples, segments=joined, metadata=None
-    )
-
-
-def _timing(segment: Segment) -> tuple[Any, ...]:
-    return segment.start, segment.sample_rate, segment.frequency_hz
-
-
-def _joined(row: Sequence[Segment], parts: Sequence[Capture], length: int) -> Segment:
-    pairs = list(zip(row, parts, strict=True))
-    geometry = next((s.geometry for s in row if s.geometry), None)
-    if all(len(s.geometry or ()) == part.channels for s, part in pairs):
-        geometry = tuple(point for s in row for point in s.geometry or ())
-    offsets = [offset for s, part in pairs for offset in s.phase_offsets_deg or [0] * part.channels]
-    return replace(
-        row[0],
-        count=min(row[0].count, length - row[0].start),
-        geometry=geometry,
-        phase_offsets_deg=tuple(offsets),
-    )

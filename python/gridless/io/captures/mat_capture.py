@@ -12,7 +12,7 @@ import numpy as np
 
 from gridless.checks import InputError
 from gridless.io.captures.capture import Capture, plain_capture
-from gridless.io.captures.samples import Matrix, real_valued, time_axis
+from gridless.io.captures.samples import Matrix, real_valued, scaled, time_axis
 from gridless.io.captures.source import Inflated, Source
 
 _MATRIX, _COMPRESSED, _COMPLEX_FLAG, _NUMERIC_CLASSES = 14, 15, 0x800, range(6, 16)
@@ -28,6 +28,7 @@ _TYPES = {
     12: "i8",
     13: "u8",
 }
+_INTEGER_CLASSES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"), 8))
 _HEAD_BYTES = 4096
 
 
@@ -39,16 +40,27 @@ class _Variable(NamedTuple):
 
 @dataclass(frozen=True)
 class _Planes:
-    """Real and imaginary parts, each a matrix of its own."""
+    """Real and imaginary parts, each a matrix of its own.
+
+    MATLAB may store any class in a smaller type, so only ``integer``, the variable's own class,
+    tells whether the values are counts.
+    """
 
     real: Matrix
     imaginary: Matrix
     length: int
     channels: int
-    unsigned: bool = False
+    integer: str | None
+
+    @property
+    def unsigned(self) -> bool:
+        return (self.integer or "").startswith("u")
 
     def read(self, start: int, count: int) -> np.ndarray:
-        return _complex(self.real.values(start, count), self.imaginary.values(start, count))
+        parts = [part.values(start, count) for part in (self.real, self.imaginary)]
+        if self.integer:
+            parts = [scaled(part.astype(self.integer)) for part in parts]
+        return _complex(*parts)
 
     def close(self) -> None:
         self.real.close()
@@ -63,7 +75,7 @@ class _Dataset:
     axis: int
     length: int
     channels: int
-    unsigned: bool = False
+    unsigned: bool
 
     def read(self, start: int, count: int) -> np.ndarray:
         rows = slice(start, start + count)
@@ -71,7 +83,8 @@ class _Dataset:
             values = file[self.name][rows] if self.axis else file[self.name][:, rows].T
         if values.dtype.kind == "c":
             return values
-        return _complex(values["real"], values["imag"])
+        parts = values["real"], values["imag"]
+        return _complex(*(part if part.dtype.kind == "f" else scaled(part) for part in parts))
 
     def close(self) -> None:
         pass
@@ -94,7 +107,7 @@ def open_mat(path: str, channels: int | None, variable: str | None) -> Capture:
 
 
 def _variables(stream: IO[bytes], path: str, order: str) -> Iterator[_Variable]:
-    """Yield each complex matrix, with the source and the offset of its real part's tag."""
+    """Yield each complex matrix, with its source, its real part's offset and its integer class."""
     while tag := stream.read(8):
         (kind, size), start = struct.unpack(f"{order}II", tag), stream.tell()
         head, base, source = stream.read(min(size, _HEAD_BYTES)), start, Source(path)
@@ -110,7 +123,7 @@ def _variables(stream: IO[bytes], path: str, order: str) -> Iterator[_Variable]:
             shape = struct.unpack_from(f"{order}{size // 4}I", head, first)
             _, first, size, at = _element(head[at : at + 8], at, order)
             name = head[first : first + size].decode("ascii", "replace")
-            yield _Variable(name, shape, (source, base + at))
+            yield _Variable(name, shape, (source, base + at, _INTEGER_CLASSES.get(flags & 0xFF)))
 
 
 def _element(tag: bytes, at: int, order: str) -> tuple[int, int, int, int]:
@@ -122,7 +135,7 @@ def _element(tag: bytes, at: int, order: str) -> tuple[int, int, int, int]:
 
 
 def _planes(found: _Variable, order: str, expected: int | None, path: str) -> _Planes:
-    source, at = found.place
+    source, at, integer = found.place
     axis, length, channels = time_axis(found.shape, expected, path)
     layout = Matrix(source, 0, np.dtype("u1"), length, channels, channel_first=axis == 0)
     parts = []
@@ -134,20 +147,21 @@ def _planes(found: _Variable, order: str, expected: int | None, path: str) -> _P
                 raise struct.error
     finally:
         source.close()
-    return _Planes(parts[0], parts[1], length, channels)
+    return _Planes(parts[0], parts[1], length, channels, integer)
 
 
 def _open_hdf5(path: str, channels: int | None, variable: str | None) -> Capture:
     with _hdf5(path) as file:
         variables = [
-            _Variable(name, item.shape[::-1], None)
+            _Variable(name, item.shape[::-1], item.dtype)
             for name, item in file.items()
             if hasattr(item, "dtype")
             and (item.dtype.kind == "c" or item.dtype.names == ("real", "imag"))
         ]
     found = _chosen(variables, path, channels, variable)
     layout = time_axis(found.shape, channels, path)
-    return plain_capture(path, _Dataset(os.path.abspath(path), found.name, *layout))
+    unsigned = bool(found.place.names) and found.place["real"].kind == "u"
+    return plain_capture(path, _Dataset(os.path.abspath(path), found.name, *layout, unsigned))
 
 
 def _hdf5(path: str) -> Any:

@@ -1,22 +1,26 @@
 """From file names to captures: which reader each needs, and which files are channels of one."""
 
+import glob
 import os
 import re
 import warnings
 from collections.abc import Sequence
 from contextlib import closing
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from gridless.checks import InputError, one_of, whole_number
-from gridless.io.captures.capture import Capture, side_by_side
-from gridless.io.captures.gr_meta_capture import is_gr_meta, open_gr_meta
+from gridless.checks import InputError, one_of, positive_number, whole_number
+from gridless.io.captures.capture import Capture
+from gridless.io.captures.channels import channel_numbers, side_by_side, with_channels
+from gridless.io.captures.gr_meta_capture import open_gr_meta
+from gridless.io.captures.kraken_capture import SERIES, open_kraken
 from gridless.io.captures.raw_capture import open_npy, open_raw
+from gridless.io.captures.recognise import kind_of
 from gridless.io.captures.samples import real_valued
-from gridless.io.captures.sigmf_fields import ARCHIVES, COLLECTION, DATA, META
-from gridless.io.text import input_file
+from gridless.io.captures.sigmf_fields import COLLECTION, DATA, META
 from gridless.model.array import MAX_ELEMENTS
 
 LAYOUTS = ("auto", "interleaved", "channel-first", "per-channel")
@@ -30,29 +34,39 @@ def open_captures(
     datatype: str | None = None,
     layout: str = "auto",
     variable: str | None = None,
+    use_channels: Sequence[int] | None = None,
+    sample_rate: float | None = None,
 ) -> list[Capture]:
     """Return the captures in the files. Files that hold a channel each become one capture.
 
-    ``channels`` is how many a capture should have, if that is known. ``datatype`` and ``layout``
-    describe raw files, and ``variable`` names the matrix in a .mat file.
+    ``channels`` is how many the files hold, if that is known, and ``use_channels`` picks and
+    orders some of them. ``datatype`` and ``layout`` describe raw files, ``variable`` names the
+    matrix in a .mat file, and ``sample_rate`` replaces the rate that the files state.
     """
     one_of("layout", layout, LAYOUTS)
     if channels is not None:
         whole_number("the channel count", channels, 1, MAX_ELEMENTS)
-    names = list(dict.fromkeys(_main_file(os.fspath(path), datatype) for path in paths))
-    kinds = [_kind(name) for name in names]
-    raw = [name for name, kind in zip(names, kinds, strict=True) if kind == "raw"]
-    if raw and layout == "auto":
-        layout = _raw_layout(raw, channels)
-    if raw and layout != "per-channel" and channels is None:
-        raise InputError(f"{raw[0]} is read as raw samples; give their --channels")
+    if sample_rate is not None:
+        sample_rate = positive_number("sample_rate", sample_rate)
+    numbers = channel_numbers(use_channels)
+    names = [name for path in paths for name in _main_files(os.fspath(path), datatype)]
+    kinds = {name: kind_of(name) for name in names}
+    if raw := [name for name, kind in kinds.items() if kind == "raw"]:
+        if layout == "auto" and len(raw) > 1:
+            layout = _raw_layout(raw, channels)
+        if layout != "per-channel" and channels is None:
+            channels = _raw_channels(raw[0], numbers)
     captures: list[Capture] = []
-    for name, kind in zip(names, kinds, strict=True):
+    for name, *others in _series(kinds):
+        kind = kinds[name]
         if kind == "raw":
             width = 1 if layout == "per-channel" else channels or 1
-            captures.append(open_raw(name, datatype, width, layout == "channel-first"))
+            captures.append(open_raw(name, datatype, width, layout))
+        elif kind == "kraken":
+            captures.append(open_kraken([name, *others]))
         elif kind == "sigmf":
-            captures += import_module("gridless.io.captures.sigmf_capture").open_sigmf(name)
+            reader = import_module("gridless.io.captures.sigmf_capture").open_sigmf
+            captures += reader(name, sample_rate)
         elif kind == "mat":
             reader = import_module("gridless.io.captures.mat_capture").open_mat
             captures.append(reader(name, channels, variable))
@@ -60,7 +74,10 @@ def open_captures(
             captures.append(open_npy(name, channels) if kind == "npy" else open_gr_meta(name))
     for capture in captures:
         _check_samples(capture)
-    return _grouped(_without_members(captures), channels, layout)
+    captures = _grouped(_without_members(captures), channels, layout)
+    if sample_rate is not None:
+        captures = [_at_rate(capture, sample_rate) for capture in captures]
+    return [with_channels(capture, numbers) if numbers else capture for capture in captures]
 
 
 def natural(name: str) -> list[Any]:
@@ -68,32 +85,53 @@ def natural(name: str) -> list[Any]:
     return [int(part) if n % 2 else part for n, part in enumerate(re.split(r"([0-9]+)", name))]
 
 
-def _main_file(path: str, datatype: str | None) -> str:
-    """Return the one name of a recording that has two files, or that is named by its stem."""
+def _main_files(path: str, datatype: str | None) -> list[str]:
+    """Return the one name of a recording that has two files, or the files that a stem names."""
     if path.endswith(".hdr") and os.path.isfile(path[:-4]):
-        return path[:-4]
+        return [path[:-4]]
     if path.endswith(DATA):
         meta = path.removesuffix(DATA) + META
-        if os.path.exists(meta) or (datatype is None and os.path.exists(path)):
-            return meta
-    if not os.path.exists(path):
-        stem = re.sub(r"\.(sigmf-?)?$", "", path)  # where a shell's completion stops
-        return next((stem + s for s in (COLLECTION, META) if os.path.exists(stem + s)), path)
-    return path
+        if os.path.exists(meta):
+            return [meta]
+        if datatype is None and os.path.exists(path):
+            raise InputError(f"{meta} does not exist; without it, give --format and --channels")
+    if os.path.exists(path):
+        return [path]
+    stem = re.sub(r"(\.(sigmf-?)?|_)$", "", path)  # where a shell's completion stops
+    sigmf = [name + s for name in (path, stem) for s in (COLLECTION, META)]
+    frames = [name for name in glob.glob(f"{glob.escape(stem)}_*.iqf") if _prefix(name) == stem]
+    return [name for name in sigmf if os.path.exists(name)][:1] or frames or [path]
 
 
-def _kind(path: str) -> str:
-    with open(input_file(path), "rb") as stream:
-        head = stream.read(8)
-    if path.endswith((META, COLLECTION)) or path.lower().endswith(ARCHIVES):
-        return "sigmf"
-    if head.startswith(b"\x93NUMPY") or path.lower().endswith(".npy"):
-        return "npy"
-    if head.startswith(b"MATLAB ") or path.lower().endswith(".mat"):
-        return "mat"
-    if path.lower().endswith((".npz", ".csv", ".txt", ".json", ".wav", ".gz", ".zip", ".pkl")):
-        raise InputError(f"{path} is not a capture: give SigMF, .npy, .mat or raw samples")
-    return "gr_meta" if is_gr_meta(path) else "raw"
+def _prefix(name: str) -> str | None:
+    match = SERIES.fullmatch(name)
+    return match[1] if match else None
+
+
+def _series(kinds: dict[str, str]) -> list[list[str]]:
+    """Return each name alone, but a KrakenSDR's numbered files together and in order."""
+    groups: dict[tuple[str | None, str], list[str]] = {}
+    for name, kind in kinds.items():
+        prefix = _prefix(name) if kind == "kraken" else None
+        groups.setdefault((prefix, name if prefix is None else ""), []).append(name)
+    return [sorted(group, key=natural) for group in groups.values()]
+
+
+def _at_rate(capture: Capture, sample_rate: float) -> Capture:
+    segments = tuple(replace(segment, sample_rate=sample_rate) for segment in capture.segments)
+    return replace(capture, segments=segments)
+
+
+def _raw_channels(name: str, numbers: tuple[int, ...]) -> int:
+    """Return the channel count of a raw file whose channels are only put in another order."""
+    in_order = tuple(range(len(numbers)))
+    if numbers == in_order or tuple(sorted(numbers)) != in_order:
+        raise InputError(f"{name} is read as raw samples; give the --channels that it holds")
+    warnings.warn(
+        f"taking {name} to hold {len(numbers)} channels; if it has more, give --channels",
+        stacklevel=2,
+    )
+    return len(numbers)
 
 
 def _check_samples(capture: Capture) -> None:
@@ -110,7 +148,7 @@ def _check_samples(capture: Capture) -> None:
 
 def _raw_layout(names: list[str], channels: int | None) -> str:
     """Return how raw files hold their channels, where their number and names tell."""
-    if len(names) == 1 or channels == 1:
+    if channels == 1:
         return "interleaved"
     if channels in (None, len(names)) and _numbered(names):
         first, *_, last = sorted(names, key=natural)

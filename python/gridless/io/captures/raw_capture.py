@@ -6,6 +6,7 @@ from pathlib import Path
 
 from gridless.checks import InputError
 from gridless.io.captures.capture import Capture, plain_capture
+from gridless.io.captures.raw_layout import looks_channel_first
 from gridless.io.captures.samples import (
     Matrix,
     real_valued,
@@ -25,13 +26,17 @@ _FORMATS = {
 }
 
 
-def open_raw(path: str, datatype: str | None, channels: int, channel_first: bool) -> Capture:
-    """Return a raw file's capture. Without a ``datatype``, its suffix must be one."""
+def open_raw(path: str, datatype: str | None, channels: int, layout: str) -> Capture:
+    """Return a raw file's capture. Without a ``datatype``, its suffix must be one.
+
+    The layout ``auto`` is read as interleaved, with a warning if the samples say otherwise.
+    """
+    channel_first = layout == "channel-first"
     datatype = (datatype or _FORMATS.get(Path(path).suffix.lower()[1:], "")).lower()
     if not datatype:
         raise InputError(
-            f"{path} is not SigMF, .npy, .mat or a file_meta_sink recording; if it is raw "
-            f"samples, give their format: --format cf32 (GNU Radio) or ci16 (UHD's default)"
+            f"{path} has no header that tells its format; if it is raw samples, give their "
+            f"format: --format cf32 (GNU Radio) or ci16 (UHD's default)"
         )
     dtype, source = sample_type(_FORMATS.get(datatype, datatype), path), Source(path)
     if channel_first and source.size % (dtype.itemsize * channels):
@@ -40,7 +45,15 @@ def open_raw(path: str, datatype: str | None, channels: int, channel_first: bool
             f"starts is unknown; check the format and the channel count"
         )
     length = whole_snapshots(source.size, dtype.itemsize * channels, path)
-    return plain_capture(path, Matrix(source, 0, dtype, length, channels, channel_first))
+    matrix = Matrix(source, 0, dtype, length, channels, channel_first)
+    whole = source.size == length * channels * dtype.itemsize
+    if layout == "auto" and whole and looks_channel_first(matrix):
+        warnings.warn(
+            f"{path} is read as interleaved, but seems to hold one channel after another; give "
+            f"--layout channel-first, or --layout interleaved if it does not",
+            stacklevel=2,
+        )
+    return plain_capture(path, matrix)
 
 
 def open_npy(path: str, channels: int | None) -> Capture:

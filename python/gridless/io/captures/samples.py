@@ -116,6 +116,34 @@ class Stacked:
             part.close()
 
 
+class Excerpt:
+    """``length`` snapshots of other samples, from ``start``."""
+
+    def __init__(self, whole: Samples, start: int, length: int) -> None:
+        self._whole, self._start = whole, start
+        self.length, self.channels, self.unsigned = length, whole.channels, whole.unsigned
+
+    def read(self, start: int, count: int) -> np.ndarray:
+        return self._whole.read(self._start + start, count)
+
+    def close(self) -> None:
+        self._whole.close()
+
+
+class Selected:
+    """Some channels of other samples, in any order."""
+
+    def __init__(self, whole: Samples, numbers: Sequence[int]) -> None:
+        self._whole, self._numbers = whole, numbers
+        self.length, self.channels, self.unsigned = whole.length, len(numbers), whole.unsigned
+
+    def read(self, start: int, count: int) -> np.ndarray:
+        return self._whole.read(start, count).take(self._numbers, axis=1)
+
+    def close(self) -> None:
+        self._whole.close()
+
+
 def scaled(values: np.ndarray) -> np.ndarray:
     """Return integers with a full scale of 1. Unsigned ones centre on mid-range: 127.5 in bytes."""
     half_range = 2.0 ** (8 * values.itemsize - 1)

@@ -11,9 +11,10 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from gridless.checks import InputError
-from gridless.io.captures.capture import Capture, side_by_side
+from gridless.io.captures.capture import Capture
+from gridless.io.captures.channels import side_by_side
 from gridless.io.captures.sigmf_fields import ARCHIVES, COLLECTION, DATA, META
-from gridless.io.captures.sigmf_recording import geometry, recording
+from gridless.io.captures.sigmf_recording import check_extensions, geometry, recording
 from gridless.io.captures.source import Source, members
 from gridless.io.text import MAX_TEXT_BYTES, decode
 
@@ -21,11 +22,14 @@ Finder = Callable[[str], Source | None]
 _MAX_HASHED_BYTES = 2**25  # a longer recording would be slow to open
 
 
-def open_sigmf(path: str) -> list[Capture]:
-    """Return the recordings in a .sigmf-meta, a collection (as one capture) or an archive."""
+def open_sigmf(path: str, sample_rate: float | None = None) -> list[Capture]:
+    """Return the recordings in a .sigmf-meta, a collection (as one capture) or an archive.
+
+    ``sample_rate`` replaces their own, also in counting the samples lost between two times.
+    """
     if not path.lower().endswith(ARCHIVES):
         opener = _collection if path.endswith(COLLECTION) else _recording
-        return [opener(path, path, _on_disk)]
+        return [opener(path, path, _on_disk, sample_rate)]
     files = {n: s for n, s in members(path).items() if not PurePosixPath(n).name.startswith("._")}
     by_base = {PurePosixPath(name).name: source for name, source in files.items()}
 
@@ -38,7 +42,8 @@ def open_sigmf(path: str) -> list[Capture]:
         raise InputError(f"{path} holds no {META} file")
     opener = _collection if collections else _recording
     return [
-        opener(name, path if len(names) == 1 else f"{path}/{name}", find) for name in sorted(names)
+        opener(name, path if len(names) == 1 else f"{path}/{name}", find, sample_rate)
+        for name in sorted(names)
     ]
 
 
@@ -46,7 +51,9 @@ def _on_disk(name: str) -> Source | None:
     return Source(name) if os.path.isfile(name) else None
 
 
-def _recording(name: str, shown: str, find: Finder) -> Capture:
+def _recording(
+    name: str, shown: str, find: Finder, sample_rate: float | None, has_default: bool = False
+) -> Capture:
     metadata, meta = _document(name, shown, find)
     with _fields_of(shown):
         dataset = metadata["global"].get("core:dataset")
@@ -54,10 +61,16 @@ def _recording(name: str, shown: str, find: Finder) -> Capture:
         if dataset:
             wanted = os.path.join(os.path.dirname(name), os.path.basename(dataset))
         data = find(wanted)
+        if data is None and metadata["global"].get("core:metadata_only"):
+            raise InputError("it is core:metadata_only; name the recording that has the samples")
         if data is None:
             raise InputError(f"its samples are missing: there is no {wanted}")
         _check_hash(shown, metadata["global"].get("core:sha512"), data)
-        return recording(shown, (meta.name, data.name), metadata, data)
+        if sample_rate is not None:
+            metadata["global"]["core:sample_rate"] = sample_rate
+            for capture in metadata.get("captures") or ():
+                capture.pop("gridless:sample_rate", None)
+        return recording(shown, (meta.name, data.name), metadata, data, has_default)
 
 
 def _check_hash(name: str, expected: Any, data: Source) -> None:
@@ -73,16 +86,22 @@ def _check_hash(name: str, expected: Any, data: Source) -> None:
         )
 
 
-def _collection(name: str, shown: str, find: Finder) -> Capture:
+def _collection(name: str, shown: str, find: Finder, sample_rate: float | None) -> Capture:
     document, source = _document(name, shown, find)
     with _fields_of(shown):
         collection = document.get("collection", document)  # KrakenSDR's writer has no wrapper
         names = [_stream_name(stream) for stream in collection["core:streams"]]
+        check_extensions(collection)
         points = geometry(collection)
         if not names or len(set(names)) < len(names):
             raise InputError("core:streams must list each channel's recording once")
         paths = [os.path.join(os.path.dirname(name), stream + META) for stream in names]
-    parts = [_recording(path, path if shown == name else f"{shown}/{path}", find) for path in paths]
+    parts = [
+        _recording(
+            path, path if shown == name else f"{shown}/{path}", find, sample_rate, bool(points)
+        )
+        for path in paths
+    ]
     capture = side_by_side(shown, parts)
     segments = [
         replace(s, geometry=points) if points and len(s.geometry or ()) < len(points) else s

@@ -15,7 +15,11 @@ SIGMF_VERSION = "1.2.0"
 EXTENSION_VERSION = "1.0.0"
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
-_TIME = re.compile(r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d):(\d\d)(?:[.,](\d+))?(Z|[+-]\d\d:\d\d)?")
+_TIME = re.compile(
+    r"(\d{4})-?(\d\d)-?(\d\d)[T ](\d\d):?(\d\d):?(\d\d)(?:[.,](\d+))?"
+    r" ?(?:Z|UTC|([+-]\d\d):?(\d\d)?Z?)?",
+    re.ASCII,
+)
 
 
 def extensions(required: bool = False) -> list[dict[str, Any]]:
@@ -37,9 +41,10 @@ def read_time(text: Any) -> tuple[RadioTime, float] | None:
     match = _TIME.fullmatch(str(text).strip().upper())
     if match is None:
         return None
-    day, minute, second, digits, zone = match.groups("")
+    year, month, day, hour, minute, second, digits, zone_hours, zone_minutes = match.groups("")
+    zone = f"{zone_hours or '+00'}:{zone_minutes or '00'}"
     try:
-        start = datetime.fromisoformat(f"{day}T{minute}{zone.strip('Z') or '+00:00'}")
+        start = datetime.fromisoformat(f"{year}-{month}-{day}T{hour}:{minute}{zone}")
     except ValueError:
         return None
     seconds = int((start - _EPOCH).total_seconds()) + int(second)

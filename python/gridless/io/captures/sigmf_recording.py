@@ -1,5 +1,6 @@
 """One SigMF recording's metadata as a capture."""
 
+import math
 import warnings
 from dataclasses import replace
 from itertools import pairwise
@@ -15,21 +16,33 @@ from gridless.model.combiner import Combiner
 
 Fields = dict[str, Any]
 _MAX_TRUTHS = 64
+_GEOMETRY = "spatial:element_geometry"
+# Ours, and those of SigMF's own that only describe the samples.
+_KNOWN_EXTENSIONS = (
+    *("gridless", "spatial"),
+    *("adsb", "antenna", "capture_details", "signal", "traceability", "wifi"),
+)
 
 
-def recording(name: str, files: tuple[str, ...], metadata: Fields, data: Source) -> Capture:
-    """Return the capture that ``metadata`` describes. Raises what a malformed field raises."""
+def recording(
+    name: str, files: tuple[str, ...], metadata: Fields, data: Source, has_default: bool = False
+) -> Capture:
+    """Return the capture that ``metadata`` describes. Raises what a malformed field raises.
+
+    ``has_default`` says that a collection gives the geometry of the segments that have none.
+    """
     try:
         from sigmf import SigMFFile
     except ImportError:
         raise InputError("reading SigMF needs the sigmf package: pip install sigmf") from None
     described = SigMFFile(metadata={**metadata, "annotations": []})
     top = described.get_global_info()
-    _check_extensions(top)
+    check_extensions(top)
     channels = whole_number("core:num_channels", top.get("core:num_channels", 1), 1, MAX_ELEMENTS)
     captures = described.get_captures() or [{}]
     starts = _starts(top, captures)
     samples = _samples(name, top, captures, starts, data, channels)
+    _warn_of_doubts(name, captures)
     responses = top.get("gridless:responses")
     truths = [a for a in metadata.get("annotations") or () if a.get("core:label") == "truth"]
     bearings = [a.get("spatial:signal_bearing", {}).get("azimuth") for a in truths[:_MAX_TRUTHS]]
@@ -37,7 +50,7 @@ def recording(name: str, files: tuple[str, ...], metadata: Fields, data: Source)
         name,
         files,
         samples,
-        _segments(top, captures, starts, samples),
+        _segments(top, captures, starts, samples, _geometries(top, captures, has_default)),
         first_channel=_optional(top, "spatial:channel_index", 0),
         elements=_optional(top, "spatial:num_elements", 1),
         snapshots=_optional(top, "gridless:snapshots", 1),
@@ -46,24 +59,94 @@ def recording(name: str, files: tuple[str, ...], metadata: Fields, data: Source)
         and (responses["azimuth_deg"], fields.read_complex(responses, "gridless:responses")),
         truth_deg=tuple(fields.mirrored(azimuth) for azimuth in bearings if azimuth is not None),
         metadata=metadata,
+        first_index=_first_index(captures),
     )
 
 
 def geometry(holder: Fields) -> tuple[Point, ...] | None:
     """Return the element positions among some fields, unless one of them is unknown."""
-    listed = holder.get("spatial:element_geometry") or ()
+    listed = holder.get(_GEOMETRY) or ()
     points = [entry.get("point") if isinstance(entry, dict) else entry for entry in listed]
     if not points or None in points:
         return None
-    return tuple(map(tuple, finite_array("spatial:element_geometry", points).tolist()))
+    return tuple(map(tuple, finite_array(_GEOMETRY, points).tolist()))
 
 
-def _check_extensions(top: Fields) -> None:
+def check_extensions(top: Fields) -> None:
+    """Refuse an unknown extension that is not optional, and a later version of ours."""
     for extension in top.get("core:extensions") or ():
-        if isinstance(extension, dict) and extension.get("name") == "gridless":
-            version = str(extension.get("version"))
-            if version.split(".")[0] != fields.EXTENSION_VERSION.split(".")[0]:
-                raise InputError(f"its gridless fields are version {version}; update gr-gridless")
+        if not isinstance(extension, dict):
+            continue
+        name, version = extension.get("name"), str(extension.get("version"))
+        if name == "gridless" and version.split(".")[0] != fields.EXTENSION_VERSION.split(".")[0]:
+            raise InputError(f"its gridless fields are version {version}; update gr-gridless")
+        if name not in _KNOWN_EXTENSIONS and extension.get("optional") is False:
+            raise InputError(
+                f"it requires the extension {name!r}, which gr-gridless does not know; if the "
+                f"samples can be read without it, mark it optional in core:extensions"
+            )
+
+
+def _geometries(
+    top: Fields, captures: list[Fields], has_default: bool
+) -> list[tuple[Point, ...] | None]:
+    """Return each segment's geometry.
+
+    A segment's fields hold for it alone, but many writers state the geometry once. So a segment
+    with none gets the recording's, if there is just one and no collection gives another.
+    """
+    own = [geometry(capture) for capture in captures]
+    stated = set(own) - {None}
+    only = stated.pop() if len(stated) == 1 and not has_default else None
+    default = geometry(top) or only
+    return [g if c.get(_GEOMETRY) else default for g, c in zip(own, captures, strict=True)]
+
+
+def _warn_of_doubts(name: str, captures: list[Fields]) -> None:
+    times = [capture["core:datetime"] for capture in captures if capture.get("core:datetime")]
+    if unread := [text for text in times if fields.read_time(text) is None]:
+        warnings.warn(
+            f"{name}: core:datetime {unread[0]!r} is not a time such as 2026-01-31T12:00:00Z, "
+            f"and is ignored",
+            stacklevel=2,
+        )
+    tuned = [bool(capture.get("core:frequency")) for capture in captures]
+    if (True, False) in pairwise(tuned):
+        warnings.warn(
+            f"{name}: a capture segment has no core:frequency, and is taken to keep the one before",
+            stacklevel=2,
+        )
+
+
+def _first_index(captures: list[Fields]) -> int | None:
+    """Return the first sample's number in the radio's stream, if the recording numbers any."""
+    indices = [_optional(capture, "core:global_index", 0) for capture in captures]
+    if all(index is None for index in indices):
+        return None
+    start = _optional(captures[0], "core:sample_start", 0) or 0
+    return start if indices[0] is None else indices[0]
+
+
+def _reference_source(capture: Fields) -> Fields:
+    """Return where a calibration segment's source is, as fields of a Segment."""
+    marked = capture.get("spatial:calibration")
+    marked = marked if isinstance(marked, dict) else {}
+    if place := geometry({_GEOMETRY: [marked.get("cal_geometry")]}):
+        if len(place[0]) != 3:
+            raise InputError("cal_geometry must be a point [x, y, z]")
+        return {"source_point": place[0]}
+    bearing = marked.get("bearing") or {}
+    if bearing.get("azimuth") is None:
+        return {}
+    azimuth = fields.mirrored(finite_number("the calibration's azimuth", bearing["azimuth"]))
+    elevation = finite_number("the calibration's elevation", bearing.get("elevation") or 0)
+    if not bearing.get("range"):
+        return {"source_bearing_deg": (azimuth, elevation)}
+    distance = positive_number("the calibration's range", bearing["range"])
+    turn, rise = math.radians(azimuth), math.radians(elevation)
+    level = distance * math.cos(rise)
+    point = level * math.cos(turn), level * math.sin(turn), distance * math.sin(rise)
+    return {"source_bearing_deg": (azimuth, elevation), "source_point": point}
 
 
 def _optional(holder: Fields, key: str, low: int) -> int | None:
@@ -99,7 +182,11 @@ def _samples(
 
 
 def _segments(
-    top: Fields, captures: list[Fields], starts: list[int], samples: Chained
+    top: Fields,
+    captures: list[Fields],
+    starts: list[int],
+    samples: Chained,
+    geometries: list[tuple[Point, ...] | None],
 ) -> tuple[Segment, ...]:
     rate = top.get("core:sample_rate")
     rate = positive_number("core:sample_rate", rate) if rate else None
@@ -108,8 +195,9 @@ def _segments(
         for c in top.get("gridless:combiners", ())
     ]
     segments: list[Segment] = []
-    last, before = Segment(0, 0, sample_rate=rate, geometry=geometry(top)), None
-    for (start, end), capture in zip(pairwise([*starts, samples.length]), captures, strict=True):
+    last, before = Segment(0, 0, sample_rate=rate), None
+    spans = pairwise([*starts, samples.length])
+    for (start, end), capture, points in zip(spans, captures, geometries, strict=True):
         offset = capture.get("spatial:phase_offset", 0)
         offsets = offset if isinstance(offset, list) else [offset] * samples.channels
         if len(offsets) != samples.channels:
@@ -127,8 +215,9 @@ def _segments(
             frame_snapshots=_optional(capture, "gridless:frame_snapshots", 0) or 0,
             matched=bool(capture.get("gridless:matched")),
             reference="spatial:calibration" in capture,
-            geometry=geometry(capture) or last.geometry,
+            geometry=points,
             phase_offsets_deg=tuple(finite_number("spatial:phase_offset", x) for x in offsets),
+            **_reference_source(capture),
         )
         lost, exact = (None, True) if before is None else _lost(before, capture, last, start)
         position = last.position + start - last.start + (lost or 0)

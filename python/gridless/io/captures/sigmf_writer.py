@@ -77,7 +77,7 @@ class Description:
             "gridless:frame_snapshots": segment.frame_snapshots or None,
             "gridless:matched": segment.matched or None,
         }
-        if isinstance(self._array, Array) and not self._captures:
+        if isinstance(self._array, Array):  # a segment's fields hold for that segment only
             points = self._array.positions.tolist()
             capture["spatial:element_geometry"] = [{"point": point} for point in points]
         self._captures.append(json.dumps(_given(capture)))

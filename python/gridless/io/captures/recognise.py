@@ -1,0 +1,53 @@
+"""Which reader a file needs: by its content, and by its name where the content does not tell."""
+
+import re
+
+from gridless.checks import InputError
+from gridless.io.captures.gr_meta_capture import is_gr_meta
+from gridless.io.captures.kraken_capture import SYNC_WORD
+from gridless.io.captures.sigmf_fields import ARCHIVES, COLLECTION, META
+from gridless.io.content import HEAD_BYTES, binary_format, markup
+from gridless.io.text import decode, input_file
+
+_READABLE = "give SigMF, .npy, .mat, KrakenSDR frames, a file_meta_sink recording or raw samples"
+_SUFFIXES = {".npy": "npy", ".mat": "mat", ".iqf": "kraken"}
+_NEVER_RAW = (".npz", ".csv", ".txt", ".json", ".wav", ".gz", ".zip", ".pkl")
+
+
+def kind_of(path: str) -> str:
+    """Return sigmf, npy, mat, kraken, gr_meta or raw. Raises for a file that is none of them."""
+    with open(input_file(path), "rb") as stream:
+        head = stream.read(HEAD_BYTES)
+    if path.endswith((META, COLLECTION)) or path.lower().endswith(ARCHIVES):
+        return "sigmf"
+    for mark, kind in (b"\x93NUMPY", "npy"), (b"MATLAB ", "mat"), (SYNC_WORD, "kraken"):
+        if head.startswith(mark):
+            return kind
+    if is_gr_meta(path):
+        return "gr_meta"
+    if foreign := binary_format(head) or _text_format(head):
+        raise InputError(f"{path} is not a capture, as it is {foreign}; {_advice(foreign, head)}")
+    if path.lower().endswith(_NEVER_RAW):
+        raise InputError(f"{path} is not a capture by its suffix; {_READABLE}")
+    return _SUFFIXES.get(path.lower()[-4:], "raw")
+
+
+def _text_format(head: bytes) -> str | None:
+    try:
+        text = decode(head, "")
+    except InputError:
+        return None
+    # Samples of one byte may decode, but not as lines that are nearly all ASCII with digits.
+    plain = len(re.findall(r"[ -z\t\n]", text)) > 0.9 * len(text)
+    lines = "\n" in text and re.search(r"\d", text) and not re.search(r"[\x0e-\x19]", text)
+    return markup(text) or ("text" if plain and lines else None)
+
+
+def _advice(foreign: str, head: bytes) -> str:
+    if foreign == "JSON" and b'"core:' in head:
+        return f"if it is SigMF, its name must end in {META} or {COLLECTION}"
+    if ".npz" in foreign:
+        return "save the one array of samples with numpy.save"
+    if "archive" in foreign or foreign == "compressed":
+        return f"unpack it, or if it is a SigMF archive, end its name in {', '.join(ARCHIVES[:4])}"
+    return _READABLE
