@@ -88,10 +88,35 @@ double error_rate(const WhitenedWindow& window, const Fit& fit, const Claim& cla
              : std::ldexp(kErrorAlarmShare * false_alarm, -claim.added);
 }
 
+// Whether the added paths carry signals of their own. What a receiver makes of the other paths is a
+// copy of theirs: as it is (gain error), conjugated (IQ image), or a little early or late (skew).
+bool are_own_signals(const WhitenedWindow& window, const Fit& fewer, const Fit& fit, const Claim& claim) {
+  constexpr Index kLags = 2;  // these hold three quarters of what a skew adds to a full-band signal
+  if (window.groups() > 1 || window.model->blocks.size() > 1) return false;
+  const Matrix excerpt = window.excerpt();
+  if (!excerpt.size()) return independent_sources(window, fit) == fit.size();
+  const Index count = excerpt.cols() - 2 * kLags, paths = fewer.size(), forms = 2 * kLags + 2;
+  const double looks = count / window.oversampling, chance = forms * paths / looks;
+  const double signal = claim.excess / claim.fall;  // the share of their course that is not noise
+  if (looks * signal < kFewSamples || chance > kUsableStray) return false;
+
+  Matrix gains, courses, copies(count, forms * paths);
+  inner(excerpt, Matrix(gain_filter(fewer.responses).adjoint()), gains);
+  Matrix residual = excerpt;
+  subtract_outer(fewer.responses, gains, residual);
+  inner(residual.middleCols(kLags, count), fit.responses, courses);
+  for (Index lag = 0; lag <= 2 * kLags; ++lag) {
+    copies.middleCols(lag * paths, paths) = gains.middleRows(lag, count);
+  }
+  copies.rightCols(paths) = gains.middleRows(kLags, count).conjugate();
+  const double copied = product(copies, product(gain_filter(copies), courses)).squaredNorm();
+  return copied < (chance + kUsableStray * signal) * courses.squaredNorm();
+}
+
 // Whatever a receiver does to a signal, be it a gain error, an IQ image or a skew, it adds a vector
 // of no particular direction with a course in time of its own. Paths take only part of such a
 // vector, and the rest stays in the residual along that same course. So the paths must take more
-// than they would of a random vector.
+// than they would of a random vector. Paths with signals of their own need only fit as a usable array allows.
 bool beats_error(const WhitenedWindow& window, const Fit& fewer, const Fit& fit, const Claim& claim,
                  double false_alarm) {
   const PathModel& paths = window.paths();
@@ -107,8 +132,9 @@ bool beats_error(const WhitenedWindow& window, const Fit& fewer, const Fit& fit,
     const double weight = levels.weight.sum();
     const double level = std::max(levels.level.dot(levels.weight) / weight, fit.noise());
     const double spare = levels.dimensions.dot(levels.weight) / weight;
+    const double left = spare * (level - fit.noise()) * claim.fall / (claim.excess * claim.excess);
     const double chance = chance_of_error(end, claim, level, spare, sources);
-    if (chance > error_rate(window, fit, claim, false_alarm)) return false;
+    if (chance > error_rate(window, fit, claim, false_alarm) && !(left < kUsableError && are_own_signals(window, fewer, fit, claim))) return false;
   }
   return true;
 }

@@ -24,6 +24,24 @@ Matrix at_elements(const End& end, Index first, const Matrix& values) {
   return result;
 }
 
+// Noise has the same power through every matrix of a changing combiner, and a signal that fades or
+// fits none of them has not. This is the deviation of the groups' energies, if Bartlett's test
+// finds one.
+double unsteady_energy(const WhitenedWindow& window, const Fit& fit) {
+  const Index groups = window.groups();
+  Eigen::ArrayXd energies(groups), freedoms(groups);
+  for (Index g = 0; g < groups; ++g) {
+    energies(g) = window.paths().group(fit.residual, g).squaredNorm() + 1e-300;
+    freedoms(g) = window.counts(g) * (window.paths().size(g) - fit.size());
+  }
+  if (groups < 2 || freedoms.minCoeff() < 1) return 0;
+  const Eigen::ArrayXd ratios = energies / freedoms * (freedoms.sum() / energies.sum());
+  const double statistic = -(freedoms * ratios.log()).sum() / (1 + freedoms.inverse().mean() / 6);
+  if (gamma_tail(statistic, (groups - 1) / 2.0) > kFlagRate) return 0;
+  const double variance = ((freedoms * (ratios - 1).square()).sum() - groups + 1) / freedoms.sum();
+  return std::sqrt(std::max(variance, 0.0)) * energies.sum();
+}
+
 // Paths that cancel each other have errors that cancel too, so the signal limits the exposure.
 Following pooled(const Levels& levels, double all_dimensions, double signal) {
   const double share = levels.dimensions.mean() / all_dimensions;
@@ -124,7 +142,7 @@ const Misfit& misfit(const WhitenedWindow& window, const Fit& fit) {
   const Sphericity colour = sphericity(window, fit, fit.residual, window.counts);
   const bool shown =
       gamma_tail((colour.freedom + colour.surplus) / 2, colour.freedom / 2) < kFlagRate;
-  Misfit found{{}, shown ? colour.energy : 0};
+  Misfit found{{}, std::max(shown ? colour.energy : 0, unsteady_energy(window, fit))};
   const std::vector<End>& ends = window.paths().ends();
   if (fit.size()) {
     std::vector<Matrix> series = fit.gains;

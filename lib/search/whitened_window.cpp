@@ -66,7 +66,7 @@ RealVector Measurements::energies() const {
 
 WhitenedWindow::WhitenedWindow(std::shared_ptr<const MeasurementModel> measurement_model,
                                MeasurementModel::Paths paths, Matrix data, RealVector group_counts,
-                               double mean_power, double oversampled_by)
+                               double mean_power, double oversampled_by, Matrix first_measurements)
     : model(std::move(measurement_model)),
       kind(paths),
       power(mean_power),
@@ -77,7 +77,7 @@ WhitenedWindow::WhitenedWindow(std::shared_ptr<const MeasurementModel> measureme
       size(*std::max_element(model->sizes.begin(), model->sizes.end())),
       most_paths(size - 1),
       likelihood_(model->paths(kind), std::move(data), counts,
-                  energy / model->paths(kind)->response_energy()) {
+                  energy / model->paths(kind)->response_energy()), excerpt_(std::move(first_measurements)) {
   while (most_paths && likelihood_.freedom(most_paths) < 0.5) --most_paths;
 }
 
@@ -107,16 +107,21 @@ SharedWindow WhitenedWindow::of(const std::shared_ptr<const MeasurementModel>& m
     oversampling =
         noise_oversampling(*model, longest, groups[model->sources[longest]], factors[longest]);
   }
+  const Measurements& first = groups[model->sources[0]];
   data *= 1 / std::sqrt(power * oversampling);
   return std::make_shared<WhitenedWindow>(model, MeasurementModel::kPlain, std::move(data),
-                                          counts / oversampling, power, oversampling);
+                                          counts / oversampling, power, oversampling, first.is_covariance ? first.excerpt : first.values);
 }
 
 SharedWindow WhitenedWindow::under(MeasurementModel::Paths other, double offset) const {
   Matrix still = data();
   if (offset) still = model->paths(model->kWithOffset)->turns(-offset).asDiagonal() * data();
   return std::make_shared<WhitenedWindow>(model, other, std::move(still), counts, power,
-                                          oversampling);
+                                          oversampling, excerpt_);
+}
+
+Matrix WhitenedWindow::excerpt() const {
+  return excerpt_.size() ? whitened(*model, 0, excerpt_) : Matrix();
 }
 
 const Matrix& WhitenedWindow::scatter() const {

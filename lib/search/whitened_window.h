@@ -31,7 +31,7 @@ class WhitenedWindow {
   // `data` stacks a matrix Y for each group, with Y Yᴴ the sum of its y yᴴ over `power`.
   WhitenedWindow(std::shared_ptr<const MeasurementModel> measurement_model,
                  MeasurementModel::Paths paths, Matrix data, RealVector group_counts,
-                 double mean_power, double oversampled_by);
+                 double mean_power, double oversampled_by, Matrix first_measurements);
 
   // The window of the setup's groups, or null if they are silent. `oversampling` measurements count
   // as one; 0 has that measured.
@@ -45,6 +45,10 @@ class WhitenedWindow {
   const Matrix& data() const { return likelihood_.data(); }
   Index groups() const { return paths().groups(); }
   Directions no_paths() const { return Directions(0, paths().path_axes()); }
+
+  // The first measurements of a window of one group, whitened, a column each. None if it was given
+  // as a bare covariance.
+  Matrix excerpt() const;
 
   // Y Yᴴ, for a window of one group.
   const Matrix& scatter() const;
@@ -78,6 +82,7 @@ class WhitenedWindow {
  private:
   mutable Likelihood likelihood_;
   mutable Matrix scatter_;
+  Matrix excerpt_;  // as received
 };
 
 }  // namespace gridless
