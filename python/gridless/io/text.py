@@ -7,8 +7,10 @@ from pathlib import Path
 
 from gridless.checks import InputError
 from gridless.io.atomic import FileName
+from gridless.io.content import HEAD_BYTES, binary_format
 
 MAX_TEXT_BYTES = 256 * 2**20
+_AS_CSV = "if it holds a table, save it as CSV"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -36,12 +38,21 @@ def read_text(path: FileName) -> str:
     """Return the text of a file."""
     file = input_file(path)
     if file.stat().st_size > MAX_TEXT_BYTES:
+        read_head(path, HEAD_BYTES)  # if it is no text, that is the cause
         raise InputError(f"{path} is past the limit of {MAX_TEXT_BYTES >> 20} MB for a text file")
     return decode(file.read_bytes(), str(path))
 
 
+def read_head(path: FileName, size: int) -> str:
+    """Return the text in a file's first ``size`` bytes, which must be a multiple of four."""
+    with open(input_file(path), "rb") as stream:
+        return decode(stream.read(size), str(path))
+
+
 def decode(data: bytes, name: str) -> str:
     """Return UTF-8, UTF-16, UTF-32 or Windows text, with plain line ends."""
+    if foreign := binary_format(data[:HEAD_BYTES]):
+        raise InputError(f"{name} is not a text file, as it is {foreign}; {_AS_CSV}")
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) // 3:
         encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
@@ -51,8 +62,8 @@ def decode(data: bytes, name: str) -> str:
         text = data.decode("cp1252", errors="replace")
     text = text.rstrip("\x1a\0").replace("\ufeff", "").replace("\u200b", "")
     if re.search(r"[\x00-\x08]", text):
-        raise InputError(f"{name} is not a text file; if it is a spreadsheet, save it as CSV")
-    return re.sub(r"\r*\n|\r", "\n", text)
+        raise InputError(f"{name} is not a text file; {_AS_CSV}")
+    return re.sub(r"\r+\n?", lambda ends: "\n" * (ends[0][-1] == "\n" or len(ends[0])), text)
 
 
 def plain_number(text: str) -> str | None:

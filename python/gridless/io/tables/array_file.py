@@ -1,8 +1,9 @@
 """Array files: a table of positions, a table of measured responses, or YAML."""
 
+import re
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -10,21 +11,22 @@ from gridless.checks import InputError, positive_number
 from gridless.io.atomic import FileName
 from gridless.io.captures.sigmf_fields import ARCHIVES, COLLECTION, META
 from gridless.io.tables import columns
-from gridless.io.tables.headings import WAVELENGTHS
-from gridless.io.tables.position_table import RADIUS, X, Y, Z, metres_per, read_positions
+from gridless.io.tables.array_yaml import read_yaml
+from gridless.io.tables.position_table import COORDINATES, read_positions, too_many_elements
 from gridless.io.tables.response_table import IMAGINARY, REAL, holds_responses, read_responses
-from gridless.io.tables.table import read_table
-from gridless.io.text import input_file, plain_number, read_text
-from gridless.model.array import SPEED_OF_LIGHT, Array
+from gridless.io.tables.table import parse_table, read_table
+from gridless.io.text import input_file, read_head
+from gridless.model.array import MAX_ELEMENTS, SPEED_OF_LIGHT, Array
 from gridless.model.measured_array import AnyArray, MeasuredArray
 
-YAML_VERSION = 1
-_YAML_KEYS = ("version", "name", "frequency_hz", "units", "positions")
 _NAMES = (
     *("x", "y", "z"),
-    *(X + Y + Z + RADIUS + REAL + IMAGINARY),
+    *(COORDINATES + REAL + IMAGINARY),
     *(columns.AZIMUTH + columns.MAGNITUDE + columns.PHASE),
 )
+_YAML = re.compile(r"^positions *:\s*(#.*\s*)?(\[|- )", re.M)
+_DATA_LINE = re.compile(r"^[^\d\n#%]*\d", re.M)
+_HEAD_BYTES, _LONG_LINES, _SAMPLE_LINES = 2**23, 2 * MAX_ELEMENTS, 1000
 
 
 @dataclass(frozen=True)
@@ -63,10 +65,13 @@ def read_array(path: FileName, frequency_hz: float | None = None) -> AnyArray:
 
 def read_array_file(path: FileName) -> ArrayFile:
     """Return the contents of an array file."""
-    if Path(path).suffix.lower() in (".yaml", ".yml"):
-        return _read_yaml(path)
     if str(path).endswith((META, COLLECTION, *ARCHIVES)):
         return _of_recording(path)
+    head = read_head(path, _HEAD_BYTES)
+    if Path(path).suffix.lower() in (".yaml", ".yml") or _YAML.search(head):
+        positions, in_wavelengths, frequency_hz = read_yaml(path)
+        return ArrayFile(str(path), positions, in_wavelengths, frequency_hz=frequency_hz)
+    _check_length(path, head)
     table = read_table(path, _NAMES)
     if holds_responses(table):
         return ArrayFile(str(path), responses=read_responses(table))
@@ -84,42 +89,9 @@ def _of_recording(path: FileName) -> ArrayFile:
     return ArrayFile(str(path), positions, False, capture.responses, first.frequency_hz)
 
 
-def _read_yaml(path: FileName) -> ArrayFile:
-    import yaml
-
-    text = read_text(path).expandtabs(2).replace("\xa0", " ")
-    try:  # this loader leaves every value as text, so 28e9 and 010 are read below as numbers
-        document = yaml.load(text, yaml.BaseLoader)
-    except (yaml.YAMLError, RecursionError) as error:
-        raise InputError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None
-    fields = {k.strip().lower(): v for k, v in document.items()} if type(document) is dict else {}
-    if _number(fields.get("version", "1"), "version", path) != YAML_VERSION:
-        raise InputError(f"{path} is of version {fields['version']}; update gr-gridless to read it")
-    if unknown := sorted(set(fields) - set(_YAML_KEYS)):
-        raise InputError(f"{path}: unknown key {unknown[0]!r}; use {', '.join(_YAML_KEYS)}")
-    rows = fields.get("positions")
-    rows = rows if isinstance(rows, list) else []
-    if not rows or not all(isinstance(row, list) and len(row) in (2, 3) for row in rows):
-        raise InputError(f"{path} needs 'positions:', a list of [x, y] or [x, y, z]")
-    tree = yaml.compose(text, yaml.BaseLoader)
-    if tree is not None and len(tree.value) > len(fields):
-        raise InputError(f"{path} gives a key twice; keep one")
-    if len({len(row) for row in rows}) > 1:
-        raise InputError(f"{path}: positions differ in length; write decimals with a point")
-    unit = str(fields.get("units", "m")).strip().lower()
-    points = np.array([[_number(value, "a position", path) for value in row] for row in rows])
-    points *= metres_per(unit, str(path))
-    if "frequency_hz" not in fields:
-        return ArrayFile(str(path), points, unit in WAVELENGTHS)
-    frequency_hz = _number(fields["frequency_hz"], "frequency_hz", path)
-    wavelength = SPEED_OF_LIGHT / positive_number(f"{path}: frequency_hz", frequency_hz)
-    points *= wavelength if unit in WAVELENGTHS else 1.0
-    return ArrayFile(str(path), points, frequency_hz=frequency_hz)
-
-
-def _number(value: Any, what: str, path: FileName) -> float:
-    number = plain_number(value.replace("_", "")) if isinstance(value, str) else None
-    if number is None or "," in number:
-        shown = repr(value) if isinstance(value, str) else "a list"
-        raise InputError(f"{path}: {what} must be a number such as 0.5 or 2.4e9, not {shown}")
-    return float(number)
+def _check_length(path: FileName, head: str) -> None:
+    """Refuse a table far too long to hold positions by its start, without reading the rest."""
+    if sum(1 for _ in islice(_DATA_LINE.finditer(head), _LONG_LINES)) == _LONG_LINES:
+        start = "\n".join(head.split("\n", _SAMPLE_LINES)[:-1] or [head])
+        if _DATA_LINE.search(start) and not holds_responses(parse_table(start, path, _NAMES)):
+            raise too_many_elements(path)

@@ -6,7 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from gridless.checks import InputError
-from gridless.io.tables.headings import DECIBELS, DEGREES, LINEAR, RADIANS
+from gridless.io.tables.headings import DECIBELS, DEGREES, LINEAR, RADIANS, VOLTS
 from gridless.io.tables.table import Table
 
 AZIMUTH = ("azimuth", "az", "angle", "bearing", "phi", "theta", "φ", "θ")
@@ -32,8 +32,9 @@ def degrees(table: Table, columns: list[int], gaps: bool = False) -> np.ndarray:
 
 def magnitudes(table: Table, columns: list[int], gaps: bool = False) -> np.ndarray:
     """Return (rows, columns) linear amplitudes, from linear values or dB."""
-    values = np.column_stack([table.numbers(column, gaps) for column in columns])
-    if shared_unit(table, columns, (*DECIBELS, *LINEAR)) in DECIBELS:
+    values = in_volts(table, columns, gaps)
+    volts = all(table.headings[column].unit in VOLTS for column in columns)
+    if not volts and shared_unit(table, columns, (*DECIBELS, *LINEAR)) in DECIBELS:
         return 10 ** (np.minimum(values, 3000) / 20)
     if (values < 0).any():
         text = table.headings[columns[0]].text
@@ -42,6 +43,12 @@ def magnitudes(table: Table, columns: list[int], gaps: bool = False) -> np.ndarr
             f"'{text} (dB)'"
         )
     return values
+
+
+def in_volts(table: Table, columns: list[int], gaps: bool = False) -> np.ndarray:
+    """Return (rows, columns) values, those in mV or μV scaled to V and the others as they are."""
+    scales = [VOLTS.get(table.headings[column].unit or "", 1.0) for column in columns]
+    return np.column_stack([table.numbers(column, gaps) for column in columns]) * scales
 
 
 def shared_unit(table: Table, columns: list[int], known: Collection[str]) -> str | None:

@@ -15,11 +15,28 @@ METRES = {
 WAVELENGTHS = ("λ", "lambda", "wavelength", "wavelengths", "wl")
 DEGREES = ("deg", "degree", "degrees", "°")
 RADIANS = ("rad", "radian", "radians")
-DECIBELS = ("db", "dbi")
+DECIBELS = ("db", "dbi", "dbv", "dbv/m")
 LINEAR = ("lin", "linear")
+VOLTS = {
+    f"{prefix}v{per}": scale
+    for prefix, scale in {"": 1.0, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9}.items()
+    for per in ("", "/m")
+}
 _UNITS = {*METRES, *WAVELENGTHS, *DEGREES, *RADIANS, *DECIBELS, *LINEAR, "samples"}
 _FILLERS = {"pos", "position", "coord", "coordinate", "no", "nr", "num", "number", "part"}
 _OWNERS = {"element", "elem", "el", "e", "antenna", "ant", "a", "channel", "ch", "rx", "port"}
+# A field solver heads a column with a function of a field component, such as re(rETheta) [V].
+_FUNCTIONS = {
+    **{name: (name, None) for name in ("re", "im", "real", "imag", "mag", "abs", "phase")},
+    **dict.fromkeys(("db", "db20"), ("mag", "db")),
+    **dict.fromkeys(("ang_deg", "cang_deg"), ("phase", "deg")),
+    **dict.fromkeys(("ang_rad", "cang_rad"), ("phase", "rad")),
+}
+_FIELD = re.compile(
+    rf"(?<![a-z])({'|'.join(_FUNCTIONS)})\s*\(\s*"
+    r"(?:[a-z_]*?(theta|phi|lhcp|rhcp|total)|r?e([xyz])|(e|dir\.?|gain|grlz))\s*\)"
+)
+_VARIATION = re.compile(r"\s-\s+\w+\s*=.*")  # what HFSS appends: - Freq='2.4GHz' Theta='90deg'
 
 
 class Heading(NamedTuple):
@@ -29,12 +46,17 @@ class Heading(NamedTuple):
     name: str
     unit: str | None
     number: int | None
+    polarisation: str | None = None  # of a field solver's column
 
 
 def heading(text: str) -> Heading:
     """Return the parts of a heading, whatever its case and punctuation."""
-    rest, unit = unicodedata.normalize("NFKC", text).lower(), None
-    if bracket := re.search(r"[(\[]\s*([^\d()\[\]]+?)\s*[)\]]", rest):
+    rest = _VARIATION.sub("", unicodedata.normalize("NFKC", text).lower())
+    unit = polarisation = None
+    if field := _FIELD.search(rest):
+        (name, unit), polarisation = _FUNCTIONS[field[1]], field[2] or field[3] or "total"
+        rest = rest.replace(field[0], f" {name} ")
+    if bracket := re.search(r"[(\[]\s*([^\d()\[\]\s][^\d()\[\]]*?)\.?\s*[)\]]", rest):
         rest, unit = rest.replace(bracket[0], " "), bracket[1]
     words = re.findall(r"[^\W\d_]+|\d+|°", rest)
     digits = [word for word in words if word.isdecimal()]
@@ -46,4 +68,4 @@ def heading(text: str) -> Heading:
         words = words[:-1] if words[-1] == "in" else words
     words = [word for word in words if word not in _FILLERS] or words
     words = [word for word in words if word not in _OWNERS] or words
-    return Heading(text, " ".join(words), unit, number)
+    return Heading(text, " ".join(words), unit, number, polarisation)

@@ -5,21 +5,75 @@ import re
 import numpy as np
 
 from gridless.checks import InputError
+from gridless.io.atomic import FileName
 from gridless.io.tables import columns
 from gridless.io.tables.headings import METRES, WAVELENGTHS
 from gridless.io.tables.table import Table
+from gridless.model.array import MAX_ELEMENTS
 
-X, Y, Z = ("x", "east"), ("y", "north"), ("z", "up", "height")
-RADIUS = ("r", "radius", "rho", "ρ")
+_RADIUS = ("r", "radius", "rho", "ρ")
+# Where a list has several frames the first is used, as x, y, z beside east and north is not local.
+_FRAMES = (
+    (("east", "easting"), ("north", "northing"), ("up", "u")),
+    (("x",), ("y",), ("z",)),
+    (("e",), ("n",), ("u", "up")),
+)
+_HEIGHTS = (("height",), ("altitude", "alt"))
+COORDINATES = (
+    *("x", "y", "z", "east", "easting", "north", "northing", "up", "height", "e", "u"),
+    *_RADIUS,
+)
+_EARTH_RADII_M = 6.35e6, 6.39e6
+_HIGHEST_M = 1e4
+
+
+def holds_coordinates(table: Table) -> bool:
+    """Return whether the header names both axes of a Cartesian frame."""
+    return None not in _axes(table)[:2]
+
+
+def too_many_elements(path: FileName) -> InputError:
+    """Return the error for an array file that is past the limit."""
+    return InputError(f"{path} lists more than the limit of {MAX_ELEMENTS} elements")
 
 
 def read_positions(table: Table) -> tuple[np.ndarray, bool]:
     """Return (N, 2) or (N, 3) positions, and whether they are in wavelengths and not metres."""
-    if not table.headings:
-        return np.column_stack([table.numbers(n) for n in _unnamed_columns(table)]), False
-    x, y, z, radius = (table.find(names) for names in (X, Y, Z, RADIUS))
-    angle = table.find(columns.AZIMUTH)
-    polar = radius is not None and angle is not None and (x is None or y is None)
+    if len(table.rows) > MAX_ELEMENTS:
+        raise too_many_elements(table.name)
+    if table.headings:
+        points, in_wavelengths = _named(table)
+    else:
+        points = np.column_stack([table.numbers(n) for n in _unnamed_columns(table)])
+        in_wavelengths = False
+    with np.errstate(over="ignore"):
+        radii = np.linalg.norm(points, axis=1)
+    on_earth = _EARTH_RADII_M[0] < radii.min() and radii.max() < _EARTH_RADII_M[1]
+    if on_earth and (abs(points[:, 2:]) > _HIGHEST_M).any():
+        raise InputError(
+            f"{table.name} holds Earth-centred coordinates, whose x-y plane is not the horizon; "
+            f"convert them to east, north and up"
+        )
+    return points, in_wavelengths
+
+
+def _axes(table: Table) -> tuple[int | None, int | None, int | None]:
+    """Return the columns of x, y and z."""
+    names = {head.name for head in table.headings}
+    whole = [f for f in _FRAMES if not names.isdisjoint(f[0]) and not names.isdisjoint(f[1])]
+    x, y, z = whole[0] if whole else (("x", "east"), ("y", "north"), ("z",))
+    verticals = (z, *_HEIGHTS, *([("z",), ("up",)] if len(whole) < 2 else []))
+    upward = next((choice for choice in verticals if not names.isdisjoint(choice)), ())
+    return table.find(x), table.find(y), table.find(upward)
+
+
+def _named(table: Table) -> tuple[np.ndarray, bool]:
+    x, y, z = _axes(table)
+    radius = angle = None
+    if x is None or y is None:
+        radius = table.find(_RADIUS)
+        angle = None if radius is None else table.find(columns.AZIMUTH)
+    polar = angle is not None
     if not polar and (x is None or (y is None and table.width > 1)):
         found = ", ".join(repr(head.text) for head in table.headings)
         raise InputError(
@@ -36,10 +90,10 @@ def read_positions(table: Table) -> tuple[np.ndarray, bool]:
         if column is not None:
             unit = metres_per(table.headings[column].unit or "m", table.name)
             points[:, axis] = table.numbers(column) * unit
-    if polar and angle is not None:
+    if angle is not None:
         azimuth = np.radians(columns.degrees(table, [angle]))
         points[:, :2] = points[:, :1] * np.hstack([np.cos(azimuth), np.sin(azimuth)])
-    columns.warn_of_unused(table, [*given, angle if polar else None])
+    columns.warn_of_unused(table, [*given, angle])
     return points[columns.channel_order(table)], not units.isdisjoint(WAVELENGTHS)
 
 
@@ -75,7 +129,8 @@ def _unnamed_columns(table: Table) -> list[int]:
             )
     if len(numeric) not in (2, 3):
         raise InputError(
-            f"{table.name} has {len(numeric)} columns of numbers and no header; give x,y[,z] in "
-            f"metres, or name the columns (a response table: azimuth,re_0,im_0,...)"
+            f"{table.name} has {len(numeric)} columns of numbers and no header, so it is unknown "
+            f"which are x, y and z; name the columns (such as x,y,z,diameter, or for responses "
+            f"azimuth,re_0,im_0,...)"
         )
     return numeric

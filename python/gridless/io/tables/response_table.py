@@ -1,20 +1,28 @@
 """A measured response table: a complex value for each azimuth and element."""
 
+import warnings
+
 import numpy as np
 
 from gridless.checks import InputError
 from gridless.io.tables import columns
+from gridless.io.tables.azimuth_cut import azimuth_cut
+from gridless.io.tables.position_table import holds_coordinates
 from gridless.io.tables.table import Table
 
 REAL = ("re", "real")
 IMAGINARY = ("im", "imag", "imaginary")
+_PARTS = (*REAL, *IMAGINARY, *columns.MAGNITUDE, *columns.PHASE)
 _ELEMENT = ("element", "elem", "antenna", "ant", *columns.CHANNEL)
 
 
 def holds_responses(table: Table) -> bool:
     """Return whether the table's header is that of responses and not of positions."""
     names = {head.name for head in table.headings}
-    return "x" not in names and not names.isdisjoint((*REAL, *IMAGINARY, *columns.PHASE))
+    if "x" in names or holds_coordinates(table):
+        return False
+    solved = any(head.polarisation for head in table.headings)
+    return solved or not names.isdisjoint((*REAL, *IMAGINARY, *columns.PHASE))
 
 
 def read_responses(table: Table) -> tuple[np.ndarray, np.ndarray]:
@@ -23,12 +31,42 @@ def read_responses(table: Table) -> tuple[np.ndarray, np.ndarray]:
     A row holds either one azimuth, with two columns an element, or one azimuth and element.
     Azimuths with a missing value are left out.
     """
-    angle = table.find(columns.AZIMUTH)
-    if angle is None:
-        raise InputError(f"{table.name}: a response table needs a column headed 'azimuth (deg)'")
-    azimuth_deg = columns.degrees(table, [angle])[:, 0]
+    table, azimuth_deg, used = azimuth_cut(table)
+    values = _strongest_polarisation(table)
+    fields = [n for n, head in enumerate(table.headings) if head.name in _PARTS]
+    columns.warn_of_unused(table, [*used, *fields])
+    if values.shape[1] == 1:
+        azimuth_deg, values = _by_element(table, azimuth_deg, values[:, 0])
+    whole = ~np.isnan(values).any(axis=1)
+    if not whole.any():
+        raise InputError(f"{table.name}: no azimuth has a value for every element")
+    return azimuth_deg[whole], values[whole]
+
+
+def _strongest_polarisation(table: Table) -> np.ndarray:
+    """Return (rows, elements) values. Of a solver's field components, the strongest is used."""
+    phased = (*REAL, *IMAGINARY, *columns.PHASE)
+    kinds = dict.fromkeys(head.polarisation for head in table.headings if head.name in phased)
+    if not kinds:
+        raise InputError(
+            f"{table.name} holds magnitudes but no phase; export the complex field of each element"
+        )
+    if len(kinds) == 1:
+        return _values(table, *kinds)
+    found = {kind: _values(table, kind) for kind in kinds}
+    best = max(found, key=lambda kind: float(np.nansum(abs(found[kind]) ** 2)))
+    warnings.warn(
+        f"{table.name}: using the {best} polarisation, which is the strongest; to use another, "
+        f"keep only its columns",
+        stacklevel=2,
+    )
+    return found[best]
+
+
+def _values(table: Table, polarisation: str | None) -> np.ndarray:
     real, imaginary, magnitude, phase = (
-        _numbered(table, names) for names in (REAL, IMAGINARY, columns.MAGNITUDE, columns.PHASE)
+        _numbered(table, names, polarisation)
+        for names in (REAL, IMAGINARY, columns.MAGNITUDE, columns.PHASE)
     )
     first, second = (real, imaginary) if real or imaginary else (magnitude, phase)
     if [table.headings[n].number for n in first] != [table.headings[n].number for n in second]:
@@ -37,24 +75,17 @@ def read_responses(table: Table) -> tuple[np.ndarray, np.ndarray]:
             f"'mag_0 (dB)' and 'phase_0 (deg)'; found {len(first)} and {len(second)}"
         )
     if real:
-        parts = [
-            np.column_stack([table.numbers(n, True) for n in part]) for part in (first, second)
-        ]
-        values = parts[0] + 1j * parts[1]
-    else:
-        turns = np.exp(1j * np.radians(columns.degrees(table, phase, True)))
-        values = columns.magnitudes(table, magnitude, True) * turns
-    columns.warn_of_unused(table, [angle, *first, *second])
-    if len(first) == 1:
-        azimuth_deg, values = _by_element(table, azimuth_deg, values[:, 0])
-    whole = ~np.isnan(values).any(axis=1)
-    if not whole.any():
-        raise InputError(f"{table.name}: no azimuth has a value for every element")
-    return azimuth_deg[whole], values[whole]
+        return columns.in_volts(table, real, True) + 1j * columns.in_volts(table, imaginary, True)
+    turns = np.exp(1j * np.radians(columns.degrees(table, phase, True)))
+    return columns.magnitudes(table, magnitude, True) * turns
 
 
-def _numbered(table: Table, names: tuple[str, ...]) -> list[int]:
-    found = [column for column, head in enumerate(table.headings) if head.name in names]
+def _numbered(table: Table, names: tuple[str, ...], polarisation: str | None) -> list[int]:
+    found = [
+        column
+        for column, head in enumerate(table.headings)
+        if head.name in names and head.polarisation == polarisation
+    ]
     return sorted(found, key=lambda column: table.headings[column].number or 0)
 
 
@@ -64,7 +95,8 @@ def _by_element(
     element = table.find(_ELEMENT)
     if element is None:
         raise InputError(
-            f"{table.name} has one response a row, so it needs a column headed 'element'"
+            f"{table.name} has one response a row, so it describes one element; put all the "
+            f"elements' rows in one table, with a column headed 'element'"
         )
     azimuths, rows = np.unique(azimuth_deg, return_inverse=True)
     elements, places = np.unique(table.numbers(element), return_inverse=True)

@@ -12,16 +12,24 @@ import numpy as np
 
 from gridless.checks import InputError
 from gridless.io.atomic import FileName
+from gridless.io.content import markup
 from gridless.io.tables.headings import Heading, heading
 from gridless.io.text import plain_number, read_text
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 # A line that starts with a spreadsheet's error, such as #DIV/0!, is no comment.
 _COMMENT = re.compile(r'\s*("?)(?!#N/A|#[A-Z/0]+[!?])(#+|%+|//|!)\s*')
-_WORD = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?')
+_BRACKETED = r"[(\[][^()\[\]]*[)\]]"
+_WORD = re.compile(rf'"[^"]*"|(?:(?<=\S){_BRACKETED}|\S)+(?:\s+{_BRACKETED})?')
+# What source code and printed arrays have beside their numbers, and an element's name has not.
+_SYNTAX = re.compile(r"[\[\]{}<>=]|^\W*\d*\.\d+(e[+-]?\d+)?\W+$|^\W*\(\W*\d*\.?\d+$", re.I)
+# A cell that holds more than a name: two numbers in a row, or a word and then a decimal.
+_JOINED = re.compile(r"(?<!\S)[-+]?[\d.]+\s+[-+]?\.?\d|\s[-+]?\d*\.\d+(e[-+]?\d+)?$", re.I)
+_INDEXED = re.compile(r"\w*\[\d+\]")  # a name such as rx[0]
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _BROKEN_CELL = re.compile(r'(?<![^\n,;\t])"[^"\n]*\n[^"\n]*"(?![^\n,;\t])')
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
+_MAX_LINE = 2**22
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "-")
 
 
@@ -94,7 +102,16 @@ class Table:
 
 def read_table(path: FileName, names: Collection[str]) -> Table:
     """Return the table in a file. Its header is the line that has one of the column ``names``."""
-    lines = _lines(read_text(path))
+    return parse_table(read_text(path), path, names)
+
+
+def parse_table(text: str, path: FileName, names: Collection[str]) -> Table:
+    """Return the table in the text of a file."""
+    if language := markup(text):
+        raise InputError(f"{path} is {language}, not a table; save its values as CSV with a header")
+    lines = _lines(text)
+    if max(map(len, lines)) > _MAX_LINE:
+        raise InputError(f"{path} is not a table: it has a line of over {_MAX_LINE} characters")
     live = [(n, line) for n, line in enumerate(lines, 1) if not _COMMENT.match(line)]
     separator = _separator([line for _, line in live if re.search(r"\d", line)])
     rows = [Row(n, _split(re.sub(r"\s#\s.*", "", line), separator)) for n, line in live]
@@ -102,7 +119,7 @@ def read_table(path: FileName, names: Collection[str]) -> Table:
     if not numeric:
         raise InputError(f"{path} holds no rows of numbers")
 
-    header = _header(lines[: numeric[-1].line], separator, names)
+    header = _header(lines[: numeric[-1].line], separator, names, len(numeric[-1].cells))
     first = next(row.line for row in numeric if header is None or row.line > header.line)
     if header is None:
         first = _first_data_line(numeric)
@@ -119,11 +136,12 @@ def read_table(path: FileName, names: Collection[str]) -> Table:
                 f"{path}, line {above[-1].line}: no column is known among {above[-1].cells}; "
                 f"use names such as {', '.join(list(names)[:3])}"
             )
+        _check_syntax(path, body)
         titles = []
     else:
         body = [row for row in body if row.cells != header.cells]
         titles = _with_units(path, header.cells, above)
-    _check_widths(path, body, len(titles))
+    _check_widths(path, body, len(titles), separator)
     width = max(len(row.cells) for row in [*body, Row(0, titles)])
     padded = [Row(line, cells + [""] * (width - len(cells))) for line, cells in body]
     used = [n for n in range(width) if any(row.cells[n] for row in padded)]
@@ -170,12 +188,22 @@ def _separator(lines: list[str]) -> str:
         return sum(sum(map(str.isdigit, cell)) for cell in cells if plain_number(cell))
 
     best = max(_SEPARATORS, key=digits)
+    if best == " ":  # names such as "Ant 1" are no reason to split at spaces
+        rival = max(_SEPARATORS[:-1], key=digits)
+        rows = [_split(line, rival) for line in sample]
+        counts = [sum(plain_number(cell) is not None for cell in row) for row in rows]
+        joined = any(_JOINED.search(c) and not plain_number(c) for row in rows for c in row)
+        if 2 * sum(count > 1 for count in counts) > len(rows) and not joined:
+            best = rival
     alone = sum(sum(map(str.isdigit, line)) for line in sample if plain_number(line))
     return best if digits(best) >= alone else "\t"
 
 
-def _header(lines: list[str], separator: str, names: Collection[str]) -> Row | None:
-    """Return the line that names the columns. NumPy and MATLAB write it as a comment."""
+def _header(lines: list[str], separator: str, names: Collection[str], width: int) -> Row | None:
+    """Return the line that names the columns. NumPy and MATLAB write it as a comment.
+
+    A comment is the header if half its words are known, or two are and it is as wide as the data.
+    """
     found = None
     for number, line in enumerate(lines, 1):
         comment = _COMMENT.match(line)
@@ -187,7 +215,8 @@ def _header(lines: list[str], separator: str, names: Collection[str]) -> Row | N
         for candidate in (separator, *_SEPARATORS):
             cells = _split(bare, candidate)
             known = sum(heading(cell).name in names for cell in cells)
-            if known and (2 * known >= len(cells) or (candidate == separator and not comment)):
+            fits = candidate == separator and (not comment or (known > 1 and len(cells) == width))
+            if known and (2 * known >= len(cells) or fits):
                 if not comment or found is None or _COMMENT.match(lines[found.line - 1]):
                     numbered = comment and line.lstrip().startswith(f"#{separator}")
                     found = Row(
@@ -216,11 +245,25 @@ def _with_units(path: FileName, titles: list[str], below: list[Row]) -> list[str
     return titles
 
 
-def _check_widths(path: FileName, body: list[Row], columns: int) -> None:
+def _check_syntax(path: FileName, body: list[Row]) -> None:
+    """Refuse rows with no header in which a cell that is no number is no name either."""
+    for line, cells in body:
+        for cell in cells:
+            if _SYNTAX.search(cell) and not plain_number(cell) and not _INDEXED.fullmatch(cell):
+                raise InputError(
+                    f"{path} is not a table: line {line} holds {cell[:40]!r}, which is neither a "
+                    f"number nor a name; save the values as CSV with a header"
+                )
+
+
+def _check_widths(path: FileName, body: list[Row], columns: int, separator: str) -> None:
     for line, cells in body:
         if len(cells) > columns > 0 or (not columns and len(cells) != len(body[0].cells)):
+            fix = {
+                ",": "with decimal commas, separate the columns with semicolons",
+                " ": "put a name or a remark that has spaces in quotes",
+            }.get(separator, "give every column a heading, and every row a value for each")
             raise InputError(
                 f"{path}, line {line}: {len(cells)} values where the table has "
-                f"{columns or len(body[0].cells)} columns; with decimal commas, separate the "
-                f"columns with semicolons"
+                f"{columns or len(body[0].cells)} columns; {fix}"
             )
