@@ -86,9 +86,14 @@ class Aperture:
             self.notice = "a flat array cannot tell above from below; reporting the upper side"
         elif (axis := array.line_axis_deg) is not None:
             left = np.array([-math.sin(math.radians(axis)), math.cos(math.radians(axis)), 0.0])
+            upright = np.column_stack([phases @ [left[1], -left[0], 0.0], phases[:, 2]])
+            panel = thin_axes(upright / TURN) is None
+            if panel and abs(axis - 90) <= 5:  # a panel in the y-z plane faces +x
+                left, axis = -left, axis + 180
             self._normal = left if axes is None else axes[2] * np.sign(axes[2] @ left)
             self.notice = (
-                f"a line array cannot tell its two sides apart; reporting the half-plane from "
+                f"{'an upright panel' if panel else 'a line array'} cannot tell its two sides "
+                f"apart; reporting the half-plane from "
                 f"{round(axis) % 360}° to {(round(axis) + 179) % 360 + 1}°"
             )
         if self.notice is not None:
