@@ -80,12 +80,12 @@ def test_a_spreadsheets_table_calibrates_a_covariance(array, tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("# gr-gridless calibration version 2\nphase\n10\n20\n", "version 2"),
+        ("# gr-gridless calibration version 99\nphase\n10\n20\n", "version 99"),
         ("10\n20\n30\n40\n50\n", "no header"),
         ("0.1\n0.2\n", "3 channels but the receiver 6"),
         ("gain,phase\n1,0\n1,0.5\n", "radians or degrees"),
         ("gain,phase\n0,0\n1,50\n", "gain of zero"),
-        ("phase,delay\n0,0\n10,0.5\n", "whole numbers"),
+        ("phase,delay\n0,0\n10,1e9\n", "of each other"),
         ("phase,delay (ns)\n0,0\n10,5\n", "unknown unit"),
     ],
 )
@@ -94,6 +94,15 @@ def test_a_wrong_calibration_is_refused(array, tmp_path, text, cause):
     outcome = run("estimate", "a.npy", *array, "--calibration", "cal.csv")
     assert outcome.status == 2
     assert cause in outcome.err
+
+
+def test_a_constant_reference_needs_dc_kept_in_an_unsigned_format(array):
+    samples = 0.2 * GAINS + 0.02 * gaussian((2000, 6))
+    (127.5 + 128 * samples.view(float)).round().astype("u1").tofile("tone.cu8")
+    removed = run("calibrate", "tone.cu8", *array)
+    assert (removed.status, "DC" in removed.err) == (2, True)
+    kept = run("calibrate", "tone.cu8", *array, "--dc", "keep")
+    assert (kept.status, kept.err) == (0, "")
 
 
 def test_a_failed_calibration_keeps_the_old_file(array, tmp_path):

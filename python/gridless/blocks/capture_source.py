@@ -3,6 +3,7 @@
 import glob
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from gridless.blocks.block import DONE, Block
 from gridless.checks import InputError, whole_number
 from gridless.io.atomic import FileName
 from gridless.io.captures.capture import Segment
+from gridless.io.captures.channels import channel_numbers
 from gridless.io.captures.open_captures import open_captures
 from gridless.streaming.timeline import Mark, RadioTime, Schedule
 
@@ -22,6 +24,9 @@ class capture_source(Block):
     ``path`` is a file, or a list or a pattern of files that hold a channel each. ``format`` and
     ``layout`` describe raw files, and ``variable`` names the matrix in a .mat file. Each gap and
     retune is tagged as a USRP tags it, and a recorded combiner as a Hybrid Combiner does.
+
+    ``use_channels`` picks and orders the channels to play, and ``sample_rate`` replaces the rate
+    that the capture states. A KrakenSDR's calibration frames are played only if it has no others.
     """
 
     def __init__(
@@ -33,22 +38,26 @@ class capture_source(Block):
         layout: str = "auto",
         variable: str = "",
         repeat: bool = False,
+        use_channels: Sequence[int] | None = None,
+        sample_rate: float | None = None,
     ) -> None:
-        channels = whole_number("channels", channels)
-        self._capture, *others = open_captures(
+        channels, numbers = whole_number("channels", channels), channel_numbers(use_channels)
+        capture, *others = open_captures(
             _file_names(path),
-            channels,
+            channels if channels > max(numbers, default=0) else None,
             datatype=format or None,
             layout=layout,
             variable=variable or None,
+            use_channels=numbers,
+            sample_rate=sample_rate or None,
         )
         if others:
             raise InputError(f"{path} names {1 + len(others)} captures; a source plays one")
-        if self._capture.channels != channels:
-            raise InputError(
-                f"{self._capture.name} has {self._capture.channels} channels, not {channels}"
-            )
-        super().__init__("capture_source", out_sig=stream_ports.signature(ports, channels))
+        if capture.channels != channels and not numbers:
+            raise InputError(f"{capture.name} has {capture.channels} channels, not {channels}")
+        super().__init__("capture_source", out_sig=stream_ports.signature(ports, capture.channels))
+        received = tuple(segment for segment in capture.segments if not segment.injected)
+        self._capture = replace(capture, segments=received or capture.segments)
         self.files = tuple(map(os.path.abspath, self._capture.files))
         first, last = self._capture.segments[0], self._capture.segments[-1]
         self._untimed_gaps = not first.time and (last.position != last.start or not last.aligned)

@@ -2,14 +2,21 @@
 
 import argparse
 import sys
+import warnings
 from datetime import datetime, timezone
+
+import numpy as np
 
 from gridless.calibration.calibration import Calibration, in_series
 from gridless.checks import InputError
 from gridless.cli.captures import add_capture_arguments, input_files, read_captures, read_setup
 from gridless.cli.values import count
+from gridless.estimation.engine import DC_MODES
 from gridless.io.atomic import check_outputs
+from gridless.io.captures.capture import Capture, Point, Segment
 from gridless.io.tables.calibration_file import calibration_text, write_calibration
+from gridless.model.array import Array
+from gridless.model.combiner import Combiner
 
 _SNAPSHOTS = 65536
 _MAX_VALUES = 2**26
@@ -20,9 +27,17 @@ _SET_CLOCK_S = range(10**9, 10**10)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_capture_arguments(parser)
     add = parser.add_argument_group("calibration").add_argument
-    add("--azimuth", metavar="DEG", type=float, help="the source's bearing (none: a splitter)")
+    add(
+        "--azimuth",
+        metavar="DEG",
+        type=float,
+        help="the source's bearing (the recording's, else a splitter)",
+    )
     add("--elevation", metavar="DEG", type=float, default=0.0, help="its elevation (0)")
     add("--snapshots", metavar="T", type=count, help=f"the most to use ({_SNAPSHOTS})")
+    add(
+        "--dc", choices=DC_MODES, help="each channel's mean: used only if it is all there is (auto)"
+    )
     add("--out", metavar="FILE", help="save the calibration, which is also printed")
 
 
@@ -34,8 +49,11 @@ def run(arguments: argparse.Namespace) -> int:
     if others:
         raise InputError(f"calibrate takes one capture, not {1 + len(others)}")
     check_outputs([arguments.out], input_files(arguments, [capture]))
-    segment = max(capture.segments, key=lambda s: (s.reference, s.aligned, not s.matched, s.count))
-    array = None if arguments.azimuth is None else setup.array_of(capture, segment)
+    given = arguments.azimuth is not None
+    segment = _reference_segment(capture, over_the_air=given)
+    bearing = (arguments.azimuth, arguments.elevation) if given else segment.source_bearing_deg
+    point = None if given else segment.source_point
+    array = setup.array_of(capture, segment) if bearing or point else None
     combiner = setup.combiner_of(capture, segment, None if array is None else array.size)
     snapshots = arguments.snapshots or min(_SNAPSHOTS, _MAX_VALUES // capture.channels)
     snapshots = min(snapshots, segment.count)
@@ -45,14 +63,21 @@ def run(arguments: argparse.Namespace) -> int:
     capture.samples.close()
 
     known = setup.calibration_of(combiner)
+    weights = combiner if known is None else known.corrected(combiner)
+    if point is not None and isinstance(array, Array):
+        weights, bearing = _towards(point, array, weights), None
+    elif point is not None and bearing is None:
+        raise InputError("cal_geometry needs the elements' positions; else give --azimuth")
+    azimuth_deg, elevation_deg = bearing or (None, 0.0)
     found = Calibration.measure(
         samples if known is None else known.apply(samples),
         array,
-        combiner if known is None else known.corrected(combiner),
-        azimuth_deg=arguments.azimuth,
-        elevation_deg=arguments.elevation,
+        weights,
+        azimuth_deg=azimuth_deg,
+        elevation_deg=elevation_deg,
         position=segment.position,
         block_length=arguments.block_length or capture.block_length or 1,
+        dc=arguments.dc or ("remove" if capture.has_dc else "auto"),
     )
     found.frequency_hz = setup.carrier_of(segment)
     if segment.time is not None and segment.time.seconds in _SET_CLOCK_S:
@@ -65,3 +90,38 @@ def run(arguments: argparse.Namespace) -> int:
         note = "with --frequency the file records its carrier, and a stale one is noticed"
         print(f"gr_gridless calibrate: note: {note}", file=sys.stderr)
     return 0
+
+
+def _reference_segment(capture: Capture, over_the_air: bool) -> Segment:
+    """Return the best segment: marked as a reference, whole in its schedule, unclipped and long."""
+    segments = [s for s in capture.segments if not (over_the_air and s.injected)]
+    if not segments:
+        raise InputError(
+            f"{capture.name} holds only the radio's own noise source, which has no bearing; "
+            f"leave out --azimuth"
+        )
+    best = max(segments, key=_merits)
+    if capture.direct_conversion and not best.reference and not over_the_air:
+        warnings.warn(
+            f"{capture.name} has no calibration frame, so its data is taken to come from a "
+            f"splitter; for a source on the air, give --azimuth",
+            stacklevel=2,
+        )
+    return best
+
+
+def _merits(segment: Segment) -> tuple[int, ...]:
+    in_schedule = segment.aligned or segment.injected
+    return segment.reference, in_schedule, not segment.matched, not segment.clipped, segment.count
+
+
+def _towards(point: Point, array: Array, combiner: Combiner) -> Combiner:
+    """Return the weights through which a splitter looks like a source at a point near the array.
+
+    An element at the distance d from the source responds with exp(-j 2π d / λ) / d.
+    """
+    distances = np.linalg.norm(array.positions - point, axis=1)
+    if not distances.all():
+        raise InputError("the calibration source lies on an element; check cal_geometry")
+    wave = np.exp(-2j * np.pi * distances / array.wavelength) * distances.mean() / distances
+    return Combiner(combiner.matrices * wave, combiner.dwell, combiner.settling)

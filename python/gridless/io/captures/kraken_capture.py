@@ -139,10 +139,11 @@ def _usable(frames: list[_Frame], name: str) -> list[_Frame]:
         outcome = "they are left out" if coherent else "bearings are wrong without --calibration"
         if data or not coherent:
             warnings.warn(
-                f"{name}: {len(loose)} of {len(judged)} frames are not {what}-aligned, so {outcome}",
+                f"{name}: {len(loose)} of {len(judged)} frames are not {what}-aligned, "
+                f"so {outcome}",
                 stacklevel=2,
             )
-    # The firmware corrects calibration frames too, so only those aligned as the data is describe it.
+    # The firmware corrects calibration frames too, so they must be in the same state as the data.
     kept = [frame for frame in frames if frame.header.coherent == coherent]
     if len(data) == len(frames) or any(frame.header.reference for frame in kept):
         return kept

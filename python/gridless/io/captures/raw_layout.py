@@ -20,31 +20,35 @@ def looks_channel_first(interleaved: Matrix) -> bool:
     """
     if interleaved.channels < 2 or interleaved.length < 2 * _PIECES:
         return False
-    threshold = math.log(interleaved.channels / _FALSE_ALARM)
+    length, channels = interleaved.length, interleaved.channels
+    stride, threshold = length // _PIECES, math.log(channels / _FALSE_ALARM)
+    count = min(stride, _PIECE_SNAPSHOTS, max(_MOST_VALUES // _PIECES // channels, 2))
+    starts = [n * stride + n * (stride - count) // _PIECES for n in range(_PIECES)]
+    # Were the file channel first, pieces from different channels could repeat the same instants.
+    instants = np.add.outer(starts, np.arange(count)) * channels % length
+    repeats = (np.unique(instants, return_counts=True)[1] ** 2).sum() / instants.size
+
+    def pieces(matrix: Matrix) -> np.ndarray:
+        return np.array([matrix.read(start, count) for start in starts], complex)
+
     with closing(interleaved), np.errstate(all="ignore"):
-        if _interleaving(_pieces(interleaved)) > threshold:
+        if _interleaving(pieces(interleaved)) > threshold * repeats:
             return False
-        return _coherence(_pieces(replace(interleaved, channel_first=True))) > threshold
-
-
-def _pieces(matrix: Matrix) -> np.ndarray:
-    """Return (pieces, snapshots, channels) from all through the file."""
-    stride = matrix.length // _PIECES
-    count = min(stride, _PIECE_SNAPSHOTS, max(_MOST_VALUES // _PIECES // matrix.channels, 2))
-    return np.array([matrix.read(n * stride, count) for n in range(_PIECES)], complex)
+        return _coherence(pieces(replace(interleaved, channel_first=True))) > threshold
 
 
 def _interleaving(pieces: np.ndarray) -> float:
     """Return the largest squared t statistic of a difference between neighbouring channels.
 
-    The means, the powers and the products of successive values are compared.
+    The means, the powers and the phase steps between successive values are compared. The pieces
+    are (pieces, snapshots, channels).
     """
     channels = pieces.shape[2]
     flat = pieces.reshape(len(pieces), -1)
     values = flat[:, :-channels]
     products = flat[:, 1 : 1 + values.shape[1]] * values.conj()
     largest = 0.0
-    for feature in (values, abs(values) ** 2, products):
+    for feature in (values, abs(values) ** 2, products, np.exp(1j * np.angle(products))):
         steps = np.diff(feature.reshape(-1, channels), axis=1)
         scores = len(steps) * abs(steps.mean(axis=0)) ** 2 / steps.var(axis=0)
         largest = max(largest, float(np.nan_to_num(scores).max()))
