@@ -48,6 +48,8 @@ bool is_unique(const WhitenedWindow& window, const Fit& fit) {
 // Whether other noise powers gain as much as the paths do. Both gains are score statistics.
 bool may_be_unequal_noise(const WhitenedWindow& window, const Fit& fewer, const Claim& claim) {
   const double spare = window.size - fewer.size(), mean = window.looks * fewer.noise();
+  // With no more entries left in the covariance than there are powers, those could fit anything.
+  if (fewer.size() && window.groups() == 1 && window.looks >= kLeastLooks && spare * spare - 1 <= window.model->setup->chains()) return true;
   const double own = std::pow(claim.fall - claim.added * mean, 2) / (claim.added * mean) /
                      fewer.noise() * spare / (spare - claim.added);
   return noise_step(window, fewer).statistic > 0.9 * own;  // the prior takes a little
@@ -94,7 +96,8 @@ bool are_own_signals(const WhitenedWindow& window, const Fit& fewer, const Fit& 
   constexpr Index kLags = 2;  // these hold three quarters of what a skew adds to a full-band signal
   if (window.groups() > 1 || window.model->blocks.size() > 1) return false;
   const Matrix excerpt = window.excerpt();
-  if (!excerpt.size()) return independent_sources(window, fit) == fit.size();
+  if (independent_sources(window, fit) < independent_sources(window, fewer) + claim.added) return false;
+  if (!excerpt.size()) return true;
   const Index count = excerpt.cols() - 2 * kLags, paths = fewer.size(), forms = 2 * kLags + 2;
   const double looks = count / window.oversampling, chance = forms * paths / looks;
   const double signal = claim.excess / claim.fall;  // the share of their course that is not noise
@@ -109,7 +112,10 @@ bool are_own_signals(const WhitenedWindow& window, const Fit& fewer, const Fit& 
     copies.middleCols(lag * paths, paths) = gains.middleRows(lag, count);
   }
   copies.rightCols(paths) = gains.middleRows(kLags, count).conjugate();
-  const double copied = product(copies, product(gain_filter(copies), courses)).squaredNorm();
+  auto part_in = [&](const Matrix& series) { return product(series, product(gain_filter(series), courses)); };
+  // The rank has dealt with plain copies, and paths that are too few leave some in any case.
+  courses -= part_in(gains.middleRows(kLags, count));
+  const double copied = part_in(copies).squaredNorm();
   return copied < (chance + kUsableStray * signal) * courses.squaredNorm();
 }
 

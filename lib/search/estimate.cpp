@@ -65,8 +65,8 @@ class Estimation {
   Health with_fitted_noise(SharedWindow window, SharedFit fit) const {
     for (int steps = 0; steps < kMaxNoiseSteps; ++steps) {
       const NoiseStep step = noise_step(*window, *fit);
-      const SharedWindow next =
-          step.statistic ? whitened(step.health, window->oversampling) : nullptr;
+      if (step.health == window->model->health) break;
+      const SharedWindow next = whitened(step.health, window->oversampling);
       if (!next || next->most_paths < fit->size()) break;
       window = next->under(window->kind);
       fit = window->fit(fit->from(fit->directions));

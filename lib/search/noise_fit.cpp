@@ -217,6 +217,14 @@ NoiseStep noise_step(const WhitenedWindow& window, const Fit& fit) {
   const double scale = totals.sum() / chain_totals(setup, health).sum();
   health.chain_noise *= scale;
   health.element_noise = (scale * health.element_noise).cwiseMax(kLeastNoise);
+  // With as many powers as the residual has entries, they could stand for any source that is missed.
+  // Then only modest differences are believed.
+  if (by_element && colour.freedom < elements) {
+    const double middle = health.element_noise.mean(), factor = std::sqrt(kQuiet);
+    health.element_noise = health.element_noise.cwiseMax(middle * factor).cwiseMin(middle / factor);
+    const double moved = (health.element_noise - model.health.element_noise).cwiseAbs().maxCoeff();
+    if (moved < kSmallChange * middle) health = model.health;
+  }
   return step;
 }
 

@@ -7,7 +7,7 @@ namespace gridless {
 
 struct NoiseStep {
   Health health;     // the window's own, unless the residual rejects that
-  double statistic;  // twice the log-likelihood that the step gains
+  double statistic;  // twice the log-likelihood that other noise powers gain; 0 if that is chance
 };
 
 // One step of Fisher scoring on the restricted likelihood, with the paths held.
