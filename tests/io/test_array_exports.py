@@ -112,6 +112,11 @@ def test_an_endless_array_is_refused_before_its_end_is_parsed(
         read_array_file(saved(tmp_path, header + row * 40000 + "[[[", name))
 
 
+def test_a_spreadsheets_empty_rows_do_not_count_as_elements(tmp_path):
+    text = listed("x,y,z", "{x},{y},{z}", ",,\n" * 2**20)
+    np.testing.assert_array_equal(read_array_file(saved(tmp_path, text)).positions, POINTS)
+
+
 def test_yaml_that_is_nested_without_end_is_refused(tmp_path):
     with pytest.raises(InputError, match="nested too deeply"):
         read_array_file(saved(tmp_path, "positions: " + "[" * 100000, "a.yaml"))

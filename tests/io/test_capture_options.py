@@ -73,6 +73,12 @@ def test_noise_of_any_level_is_taken_for_no_other_format(tmp_path_factory, kind,
     assert open_captures([path], 2)[0].length == 1024
 
 
+def test_bytes_that_begin_as_json_does_are_still_samples(tmp_path):
+    idle = np.random.default_rng(0).integers(123, 133, 4094, "u1")
+    (tmp_path / "rx.cu8").write_bytes(b"{}" + idle.tobytes())
+    assert open_captures([tmp_path / "rx.cu8"], 2)[0].length == 1024
+
+
 def test_content_counts_for_more_than_the_suffix(tmp_path):
     (tmp_path / "a.mat").write_bytes(written(lambda stream: np.save(stream, X)))
     (tmp_path / "b.npy").write_bytes(written(lambda stream: scipy.io.savemat(stream, {"x": X})))

@@ -37,10 +37,11 @@ def _text_format(head: bytes) -> str | None:
         text = decode(head, "")
     except InputError:
         return None
-    # Samples of one byte may decode, but not as lines that are nearly all ASCII with digits.
-    plain = len(re.findall(r"[ -z\t\n]", text)) > 0.9 * len(text)
-    lines = "\n" in text and re.search(r"\d", text) and not re.search(r"[\x0e-\x19]", text)
-    return markup(text) or ("text" if plain and lines else None)
+    # Samples may decode too, but not as plain ASCII: unsigned bytes gather beyond "z".
+    plain = len(re.findall(r"[ -z{}\t\n]", text)) > 0.9 * len(text)
+    if not plain or re.search(r"[\x0e-\x19]", text):
+        return None
+    return markup(text) or ("text" if "\n" in text and re.search(r"\d", text) else None)
 
 
 def _advice(foreign: str, head: bytes) -> str:

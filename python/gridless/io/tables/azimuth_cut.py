@@ -8,6 +8,7 @@ import numpy as np
 from gridless.checks import InputError
 from gridless.io.tables import columns
 from gridless.io.tables.table import Table
+from gridless.io.text import plain_number
 
 _THETA, _PHI = ("theta", "θ"), ("phi", "φ")
 _ELEVATION = ("elevation", "elev")
@@ -25,8 +26,10 @@ def azimuth_cut(table: Table) -> tuple[Table, np.ndarray, list[int | None]]:
     if angle is None:
         raise InputError(f"{table.name}: a response table needs a column headed 'azimuth (deg)'")
     frequency = table.find(_FREQUENCY)
-    if frequency is not None and (count := len(set(table.texts(frequency)) - {""})) > 1:
-        raise InputError(f"{table.name} holds {count} frequencies; keep the rows of one")
+    if frequency is not None:
+        numbers = filter(None, map(plain_number, set(table.texts(frequency))))
+        if (count := len({float(number.replace(",", ".")) for number in numbers})) > 1:
+            raise InputError(f"{table.name} holds {count} frequencies; keep the rows of one")
     azimuth_deg = columns.degrees(table, [angle])[:, 0]
     second = table.find(_ELEVATION) if theta is None else theta
     if second is None:

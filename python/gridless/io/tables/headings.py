@@ -22,7 +22,7 @@ VOLTS = {
     for prefix, scale in {"": 1.0, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9}.items()
     for per in ("", "/m")
 }
-_UNITS = {*METRES, *WAVELENGTHS, *DEGREES, *RADIANS, *DECIBELS, *LINEAR, "samples"}
+_UNITS = {*METRES, *WAVELENGTHS, *DEGREES, *RADIANS, *DECIBELS, *LINEAR, *VOLTS, "samples"}
 _FILLERS = {"pos", "position", "coord", "coordinate", "no", "nr", "num", "number", "part"}
 _OWNERS = {"element", "elem", "el", "e", "antenna", "ant", "a", "channel", "ch", "rx", "port"}
 # A field solver heads a column with a function of a field component, such as re(rETheta) [V].

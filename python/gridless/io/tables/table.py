@@ -109,7 +109,9 @@ def parse_table(text: str, path: FileName, names: Collection[str]) -> Table:
     """Return the table in the text of a file."""
     if language := markup(text):
         raise InputError(f"{path} is {language}, not a table; save its values as CSV with a header")
-    lines = _lines(text)
+    if not re.search(r"\d", text):
+        raise InputError(f"{path} holds no rows of numbers")
+    lines = _lines(text.rstrip(" \t\n,;"))  # a spreadsheet may export a million empty rows
     if max(map(len, lines)) > _MAX_LINE:
         raise InputError(f"{path} is not a table: it has a line of over {_MAX_LINE} characters")
     live = [(n, line) for n, line in enumerate(lines, 1) if not _COMMENT.match(line)]
