@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from capture_files import FREQUENCY, POSITIONS, gaussian, wave
+from capture_files import FREQUENCY, POSITIONS, gaussian, response, run, wave
 from gridless import Array, Calibration, Combiner, InputError
-from gridless.io.tables.calibration_file import read_calibration
+from gridless.io.tables.calibration_file import read_calibration, write_calibration
 
 pmt = pytest.importorskip("pmt")
 gr = pytest.importorskip("gnuradio.gr")
@@ -18,6 +18,12 @@ DELAYS = [3, 0, 0, 170, 0, 1]
 def spoilt(samples):
     columns = [np.roll(x, lag) for x, lag in zip(samples.T, DELAYS, strict=True)]
     return np.column_stack(columns) * GAINS
+
+
+def leverage(azimuth_deg):
+    """Return a least-squares bearing's deviation for each unit of independent phase errors."""
+    slopes = np.angle(response(azimuth_deg + 1e-3) / response(azimuth_deg), deg=True) / 1e-3
+    return 1 / np.linalg.norm(slopes - slopes.mean())
 
 
 def play(samples, calibrator, tags=(), receiver=None, most=100_000):
@@ -47,6 +53,53 @@ def test_a_calibration_is_undone_for_any_buffer_size(most):
     )
 
 
+@pytest.mark.parametrize("most", [7, 100_000])
+def test_fractional_delays_are_undone_alike_for_any_buffer_size(most):
+    samples = gaussian((1000, 6)).astype(np.complex64)
+    calibration = Calibration(GAINS, [0, 0.4, 3.5, 20.25, -0.1, 1])
+    out = play(samples, gridless.calibrator(ARRAY, calibration=calibration), most=most)[0]
+    np.testing.assert_array_equal(out, calibration.apply(samples)[: -calibration.margin])
+
+
+def test_fractional_delays_are_measured_and_restore_a_bearing_off_the_carrier():
+    delays, cycles = np.array([0, 0.4, -0.3, 2.25, 0.1, 0]), np.fft.fftfreq(3000)[:, None]
+    noise = np.fft.ifft(gaussian((3000, 1)) * np.exp(-2j * np.pi * cycles * delays), axis=0)
+    tone = np.exp(2j * (np.arange(2100)[:, None] - delays)) * response(230)
+    samples = np.vstack([55 * noise, tone]) + 0.03 * gaussian((5100, 6), 1)
+    calibrator = gridless.calibrator(ARRAY, snapshots=2900, at_start=True)
+    receiver = gridless.receiver(ARRAY, None, 1000, emulate=False)
+    _, (report,), lines = play(samples * GAINS, calibrator, receiver=receiver)
+    total = report["delay_samples"] + report["fractional_delay_samples"]
+    np.testing.assert_allclose(total, delays, atol=0.005)
+    last = [line for line in lines if line["snapshots"] == 1000][-1]
+    assert [p["azimuth_deg"] for p in last["paths"]] == pytest.approx([230], abs=0.1)
+
+
+def test_a_calibrations_error_widens_the_error_bars_here_and_from_its_file(tmp_path):
+    def deviation(error_deg):
+        calibration = Calibration(GAINS, error_deg=error_deg)
+        receiver = gridless.receiver(ARRAY, None, 1000, emulate=False)
+        calibrator = gridless.calibrator(ARRAY, calibration=calibration)
+        (line,) = play(wave(230, 1000) * GAINS, calibrator, receiver=receiver)[2]
+        return line["paths"][0]["azimuth_std_deg"]
+
+    assert deviation(3) == pytest.approx(np.hypot(deviation(0), 3 * leverage(230)), rel=0.1)
+    write_calibration(tmp_path / "c.csv", Calibration(GAINS, error_deg=3))
+    np.save(tmp_path / "a.npy", wave(230, 1000) * GAINS)
+    np.savetxt(tmp_path / "array.csv", POSITIONS, delimiter=",")
+    files = "--array", tmp_path / "array.csv", "--calibration", tmp_path / "c.csv"
+    (line,) = run("estimate", tmp_path / "a.npy", *files, "--frequency", FREQUENCY, "--json").lines
+    assert line["paths"][0]["azimuth_std_deg"] == pytest.approx(deviation(3), rel=1e-3)
+
+
+@pytest.mark.parametrize(("dc", "status"), [("auto", "ok"), ("remove", "failed")])
+def test_dc_alone_is_said(dc, status, caplog):
+    calibrator = gridless.calibrator(ARRAY, snapshots=500, at_start=True, dc=dc)
+    (report,) = play(GAINS + 0.1 * gaussian((600, 6)), calibrator)[1]
+    assert report["status"] == status
+    assert "all that the channels share is DC" in caplog.text
+
+
 def test_a_message_calibrates_saves_and_restores_the_bearing(tmp_path):
     clean = np.vstack([gaussian((2200, 1)) + 0.03 * gaussian((2200, 6), 1), wave(230, 2000)])
     calibrator = gridless.calibrator(ARRAY, snapshots=2000, path=tmp_path / "cal.csv")
@@ -60,6 +113,8 @@ def test_a_message_calibrates_saves_and_restores_the_bearing(tmp_path):
     saved = read_calibration(tmp_path / "cal.csv")
     np.testing.assert_allclose(saved.gains, GAINS, rtol=0.02)
     assert saved.frequency_hz == 2.4001e9
+    assert saved.error_deg == pytest.approx(report["error_deg"], abs=1e-4)
+    assert saved.error_deg == pytest.approx(np.degrees(0.03 / np.sqrt(2 * 2000)), rel=0.3)
 
 
 def test_elements_behind_a_hardware_combiner():

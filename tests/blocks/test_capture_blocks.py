@@ -1,6 +1,7 @@
 import signal
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -23,8 +24,8 @@ def radio(samples, tags=()):
     return blocks.vector_source_c(samples.ravel().tolist(), False, samples.shape[1], listed)
 
 
-def stamp(fraction):
-    return pmt.make_tuple(pmt.from_uint64(1_800_000_000), pmt.from_double(fraction))
+def stamp(fraction, seconds=1_800_000_000):
+    return pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction))
 
 
 UHD_TAGS = [
@@ -189,6 +190,28 @@ def test_many_gaps_are_all_recorded(tmp_path):
     (capture,) = open_captures([tmp_path / "a"])
     assert [segment.position for segment in capture.segments] == list(range(0, 6000, 10))
     np.testing.assert_array_equal(everything(capture), samples)
+
+
+def test_a_clock_that_counts_from_zero_is_dated_and_keeps_its_gaps(tmp_path, monkeypatch):
+    monkeypatch.setattr(time, "time", lambda: 1_900_000_000.3)
+    tags = [
+        (0, "rx_time", stamp(0.5, 2)),
+        (0, "rx_rate", pmt.from_double(25e6)),
+        (100, "rx_time", stamp(0.5 + 107 / 25e6, 2)),
+        (200, "rx_time", stamp(0.5 + 207 / 25e6, 62)),
+        (300, "rx_time", stamp(0.25, 0)),  # the clock is set again
+    ]
+    top = gr.top_block()
+    top.connect(radio(gaussian((400, 6)), tags), gridless.capture_sink(tmp_path / "a", ARRAY))
+    top.run()
+    captures = sigmf.fromfile(str(tmp_path / "a.sigmf-meta")).get_captures()
+    assert [capture["core:datetime"] for capture in captures] == [
+        "2030-03-17T17:46:40.500000000000Z",
+        "2030-03-17T17:46:40.500004280000Z",
+        "2030-03-17T17:47:40.500008280000Z",
+        "2030-03-17T17:46:40.250000000000Z",
+    ]
+    assert [c["core:global_index"] for c in captures[:3]] == [0, 107, 207 + 60 * 25_000_000]
 
 
 def test_a_killed_sink_leaves_a_readable_recording(tmp_path):

@@ -1,6 +1,6 @@
-"""v1/ holds a sample of each format as first released. It is never regenerated.
+"""v1/ holds a sample of each format as first released, and v2/ of each second version.
 
-Later releases must read these files, and write at least their fields.
+They are never regenerated. Later releases must read them, and write at least their fields.
 """
 
 import csv
@@ -81,3 +81,13 @@ def test_calibration():
     assert calibration.frequency_hz == 2.4e9
     assert calibration.time == datetime(2026, 1, 2, 3, 4, 5, tzinfo=timezone.utc)
     assert calibration_text(calibration) == (PINNED / "calibration.csv").read_text()
+
+
+def test_calibration_with_fractional_delays():
+    path = PINNED.with_name("v2") / "calibration.csv"
+    calibration = read_calibration(path)
+    np.testing.assert_allclose(calibration.gains, [1, 2j, -0.5], atol=1e-4)
+    assert calibration.delays.tolist() == [3, 0, 1]
+    assert calibration.fractional_delays.tolist() == [0, -0.25, 0.375]
+    assert calibration.error_deg == 0.25
+    assert calibration_text(calibration) == path.read_text()

@@ -12,16 +12,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridless.calibration.chain_gains import common_gains, gain_variance
-from gridless.calibration.dc import Behind, best_behind, reference_in
-from gridless.calibration.delays import DECIMALS, HALF_TAPS, advanced, relative_delays
-from gridless.calibration.element_gains import gains_behind
+from gridless.calibration.changing import Switching
+from gridless.calibration.dc import best_fit, reference_in
+from gridless.calibration.delays import (
+    DECIMALS,
+    HALF_TAPS,
+    advanced,
+    aligned_exactly,
+    relative_delays,
+)
 from gridless.checks import InputError, finite_array, finite_number, one_of, positive_number
 from gridless.estimation.engine import DC_MODES
 from gridless.model.arguments import checked_array
 from gridless.model.combiner import Combiner, check_fit
 from gridless.model.measured_array import AnyArray
 from gridless.windows.measurements import checked_samples
-from gridless.windows.window import Window
 
 MIN_SNAPSHOTS = 8
 MAX_DELAY = 2**20
@@ -117,20 +122,18 @@ class Calibration:
             wave = array.steering(finite_number("azimuth_deg", azimuth_deg), elevation_deg)[:, 0]
         values = values.astype(complex) / (abs(values).max() or 1.0)
         delays = relative_delays(values, combiner, position)
-        aligned = cls(np.ones(combiner.chains), delays).apply(values)
+        whole = cls(np.ones(combiner.chains), delays.round())
+        aligned = aligned_exactly(whole.apply(values), delays - delays.round())
         doubts: list[str] = []
         if combiner.fixed:
             reference = reference_in(aligned, combiner.matrices[0], dc, doubts.append)
             gains, elements = common_gains(reference, combiner.matrices[0], wave), None
             variance = gain_variance(reference)
         else:
-
-            def fit(reference: np.ndarray) -> Behind:
-                timing = {"position": position, "block_length": block_length}
-                return gains_behind(Window.from_samples(reference, combiner, **timing))
-
-            gains, response, variance = best_behind(fit, aligned, dc, doubts.append)
-            elements = response / wave / (response[0] / wave[0])
+            switching = Switching(combiner, position, block_length)
+            fit = best_fit(switching.fit, aligned, dc, doubts.append)
+            gains, variance = fit.gains, switching.variance(fit)
+            elements = fit.response / wave / (fit.response[0] / wave[0])
         for doubt in doubts:
             if warn is None:
                 warnings.warn(doubt, stacklevel=2)

@@ -61,17 +61,32 @@ def common_gains(samples: np.ndarray, weights: np.ndarray, wave: np.ndarray) -> 
 
 
 def gain_variance(samples: np.ndarray) -> float:
-    """Return the relative variance of a gain from ``common_gains``, by the method of batch means.
+    """Return the relative variance of a gain from ``common_gains``, by the jackknife.
 
-    The scatter between pieces of the capture holds the noise however it is filtered, and drift.
+    Leaving out one piece at a time shows the noise however it is filtered, and drift.
+    The pieces are of equal energy, so that a short burst is shared between them.
     """
-    unit = samples / np.sqrt(np.mean(abs(samples) ** 2, axis=0))
-    factor = np.linalg.eigh(unit.T @ unit.conj())[1][:, -1]
-    pieces = np.array_split(unit / factor, min(_PIECES, len(unit)))
-    sums = np.array([piece.T @ piece.mean(axis=1).conj() for piece in pieces])
-    shares = sums / sums.sum(axis=0)
-    apart = shares - shares.mean(axis=1, keepdims=True)
-    return float((abs(apart) ** 2).sum() * len(pieces) / (len(pieces) - 1) / (len(factor) - 1))
+    energy = np.cumsum((abs(samples) ** 2).sum(axis=1))
+    edges = np.unique(np.searchsorted(energy, energy[-1] * np.arange(1, _PIECES) / _PIECES) + 1)
+    sums = _products(samples, edges[edges < len(samples)])
+    if len(sums) < 2:
+        raise InputError("one snapshot holds nearly all the power; take the reference again")
+    others = map(_normalised, sums.sum(axis=0) - sums)
+    gains = np.array([_common_factor(coherence) * levels for coherence, levels in others])
+    return scatter_of(gains) * (len(gains) - 1) ** 2 / len(gains)
+
+
+def scatter_of(gains: np.ndarray) -> float:
+    """Return a gain's relative variance over (trials, gains), each trial's common factor aside."""
+    ratios = gains / gains[0]
+    errors = np.log(ratios / ratios.sum(axis=1, keepdims=True))
+    errors -= errors.mean(axis=1, keepdims=True)
+    return float(errors.var(axis=0, ddof=1).sum() / (gains.shape[1] - 1))
+
+
+def _products(samples: np.ndarray, pieces: int | np.ndarray) -> np.ndarray:
+    """Return Σ y yᴴ over each piece."""
+    return np.array([piece.T @ piece.conj() for piece in np.array_split(samples, pieces)])
 
 
 def _oversampling(unit: np.ndarray) -> float:
@@ -80,7 +95,7 @@ def _oversampling(unit: np.ndarray) -> float:
     A product of two channels, summed over a piece, scatters by more where the noise is filtered.
     Only the part in quadrature with the whole sum counts, which no signal's envelope reaches.
     """
-    sums = np.array([piece.T @ piece.conj() for piece in np.array_split(unit, _PIECES)])
+    sums = _products(unit, _PIECES)
     across = (sums * np.exp(-1j * np.angle(sums.sum(axis=0)))).imag
     pairs = unit.shape[1] * (unit.shape[1] - 1)
     return max(2 * float((across**2).sum()) / pairs / len(unit) * _PIECES / (_PIECES - 1), 1.0)
@@ -91,9 +106,11 @@ def _common_factor(coherence: np.ndarray) -> np.ndarray:
     filled = coherence.copy()
     factor = np.linalg.eigh(filled)[1][:, -1]
     for _ in range(200):
-        product = filled @ factor
+        product, last = filled @ factor, factor
         factor = product / np.sqrt(np.linalg.norm(product) * np.linalg.norm(factor))
         np.fill_diagonal(filled, np.minimum(abs(factor) ** 2, 1.0))
+        if abs(factor - last).max() < 1e-9:
+            break
     return factor
 
 

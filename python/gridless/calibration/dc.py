@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from gridless.calibration.chain_gains import coherence_of, hearing
+from gridless.calibration.changing import Fit
 from gridless.checks import InputError
-
-Behind = tuple[np.ndarray, np.ndarray, float]  # what ``gains_behind`` returns
 
 _ROUNDING = 1e-6  # of float32 samples, relative to their mean
 _EVIDENCE = 16.0  # −ln of the chance that white samples without DC have a mean this large
@@ -64,9 +63,9 @@ def reference_in(
     return rest
 
 
-def best_behind(
-    fit: Callable[[np.ndarray], Behind], samples: np.ndarray, dc: str, warn: Callable[[str], Any]
-) -> Behind:
+def best_fit(
+    fit: Callable[[np.ndarray], Fit], samples: np.ndarray, dc: str, warn: Callable[[str], Any]
+) -> Fit:
     """Return the closer ``fit`` behind a changing combiner: with the mean, or without it."""
     mean = samples.mean(axis=0)
     steady, varying = abs(mean) ** 2, samples.var(axis=0)
@@ -81,10 +80,10 @@ def best_behind(
         if mostly_dc:
             warn(_DOUBT)
         return whole
-    return without if isinstance(whole, InputError) or without[2] < whole[2] else whole
+    return without if isinstance(whole, InputError) or without.variance < whole.variance else whole
 
 
-def _attempt(fit: Callable[[np.ndarray], Behind], samples: np.ndarray) -> Behind | InputError:
+def _attempt(fit: Callable[[np.ndarray], Fit], samples: np.ndarray) -> Fit | InputError:
     try:
         return fit(samples)
     except InputError as error:

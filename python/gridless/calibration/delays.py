@@ -29,14 +29,23 @@ def relative_delays(samples: np.ndarray, combiner: Combiner, position: int) -> n
     first = samples[:, 0] - samples[:, 0].mean()
     used = np.unique(indices)[:_MATRICES_CORRELATED]
     references = np.fft.fft(first * (indices == used[:, None]), size).conj()
-    delays = np.zeros(channels)
+    delays, period = np.zeros(channels), len(combiner.matrices) * combiner.dwell
     for channel in range(1, channels):
         other = samples[:, channel] - samples[:, channel].mean()
         power = (abs(np.fft.ifft(np.fft.fft(other, size) * references)[:, lags]) ** 2).sum(axis=0)
-        if power.max() > (1 + _PEAK_OVER_MEDIAN / len(used)) * np.median(power):
+        stands_out = power.max() > (1 + _PEAK_OVER_MEDIAN / len(used)) * np.median(power)
+        if stands_out and (combiner.fixed or not _recurs(power, period)):
             lag = 0 if _comb(power, reach) else int(lags[power.argmax()])
             delays[channel] = lag + (_fraction(first, other, lag) if combiner.fixed else 0)
     return delays
+
+
+def aligned_exactly(samples: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+    """Return each x(t + fraction) of a whole capture, with no droop at the band's edges."""
+    if not fractions.any():
+        return samples
+    turns = np.exp(2j * np.pi * np.outer(np.fft.fftfreq(len(samples)), fractions))
+    return np.fft.ifft(np.fft.fft(samples, axis=0) * turns, axis=0)
 
 
 def advanced(channel: np.ndarray, fraction: float) -> np.ndarray:
@@ -53,6 +62,13 @@ def advanced(channel: np.ndarray, fraction: float) -> np.ndarray:
 def _comb(power: np.ndarray, zero: int) -> bool:
     """Return whether lag 0 is a peak too, as with a signal that repeats."""
     return bool(power[zero] >= max(0.9 * power.max(), power[zero - 1], power[zero + 1]))
+
+
+def _recurs(power: np.ndarray, period: int) -> bool:
+    """Return whether the peak is back a period away, as when it is the switching's of a tone."""
+    peak = int(power.argmax())
+    again = [power[lag] for lag in (peak - period, peak + period) if 0 <= lag < len(power)]
+    return bool(max(again, default=0.0) > (power[peak] + np.median(power)) / 2)
 
 
 def _fraction(first: np.ndarray, other: np.ndarray, lag: int) -> float:
