@@ -7,8 +7,8 @@ parameters:
     label: Kind
     dtype: enum
     default: phase_shifters
-    options: [phase_shifters, subarrays, switches, dft, identity, matrices, file]
-    option_labels: [Random phase shifters, Subarrays, Switches, DFT codebook, None (a chain an antenna), Matrices, File]
+    options: [phase_shifters, subarrays, switches, dft, identity, matrices, file, antenna_switch]
+    option_labels: [Random phase shifters, Subarrays, Switches, DFT codebook, None (a chain an antenna), Matrices, File, Antenna switch]
 -   id: antennas
     label: Antennas
     dtype: int
@@ -29,6 +29,11 @@ parameters:
     dtype: raw
     default: '[[1, 0, 0, 0], [0, 1, 1, 0], [0, 0, 1, -1]]'
     hide: ${ 'none' if kind == 'matrices' else 'all' }
+-   id: order
+    label: Order
+    dtype: raw
+    default: '[0, 1, 2, 3]'
+    hide: ${ 'none' if kind == 'antenna_switch' else 'all' }
 -   id: path
     label: File
     dtype: file_open
@@ -38,12 +43,12 @@ parameters:
     label: Dwell (snapshots)
     dtype: int
     default: '1'
-    hide: ${ 'all' if kind == 'identity' else 'none' if count > 1 and kind not in ('matrices', 'file') else 'part' }
+    hide: ${ 'all' if kind == 'identity' else 'none' if kind == 'antenna_switch' or count > 1 and kind not in ('matrices', 'file') else 'part' }
 -   id: settling
     label: Settling (snapshots)
     dtype: int
     default: '0'
-    hide: ${ 'all' if kind == 'identity' else 'none' if count > 1 and kind not in ('matrices', 'file') else 'part' }
+    hide: ${ 'all' if kind == 'identity' else 'none' if kind == 'antenna_switch' or count > 1 and kind not in ('matrices', 'file') else 'part' }
 -   id: bits
     label: Phase Bits
     category: Advanced
@@ -76,6 +81,7 @@ value: |-
         else analog.with_baseband(matrix if stage == 'matrix' else None, seed))(
         gridless.Combiner.identity(antennas) if kind == 'identity'
         else gridless.read_combiner(path, dwell, settling) if kind == 'file'
+        else gridless.Combiner.antenna_switch(order, antennas, dwell=dwell, settling=settling) if kind == 'antenna_switch'
         else gridless.Combiner(
             matrices if kind == 'matrices'
             else gridless.Combiner.dft(chains, antennas, count=count).matrices if kind == 'dft'
@@ -85,7 +91,7 @@ value: |-
         baseband, baseband_matrix, seed) }
 
 asserts:
-- ${ kind in ('identity', 'matrices', 'file') or 1 <= chains <= antennas }
+- ${ kind in ('identity', 'matrices', 'file', 'antenna_switch') or 1 <= chains <= antennas }
 - ${ count >= 1 }
 - ${ 0 <= settling < dwell }
 
@@ -97,6 +103,8 @@ templates:
         gridless.Combiner.identity(${antennas})\
         % elif kind == 'file':
         gridless.read_combiner(${path}, ${dwell}, ${settling})\
+        % elif kind == 'antenna_switch':
+        gridless.Combiner.antenna_switch(${order}, ${antennas}, dwell=${dwell}, settling=${settling})\
         % elif kind == 'matrices':
         gridless.Combiner(${matrices}, ${dwell}, ${settling})\
         % else:
@@ -121,6 +129,8 @@ templates:
         gridless.Combiner.identity(${antennas})\
         % elif kind == 'file':
         gridless.read_combiner(${path}, ${dwell}, ${settling})\
+        % elif kind == 'antenna_switch':
+        gridless.Combiner.antenna_switch(${order}, ${antennas}, dwell=${dwell}, settling=${settling})\
         % elif kind == 'matrices':
         gridless.Combiner(${matrices}, ${dwell}, ${settling})\
         % else:
@@ -147,6 +157,7 @@ documentation: |-
     Subarrays: each chain hears its own run of antennas.
     Switches: each chain hears one antenna.
     DFT codebook: evenly spread beams, moving on with each matrix.
+    Antenna switch: one chain hears the antennas of Order in turn, numbered from 0. An antenna may come again.
     None: no combiner.
     Matrices, File: your own (M, N) or (P, M, N) weights.
 

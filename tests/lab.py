@@ -101,6 +101,33 @@ def scene(
     return Scene(array, combiner, azimuths, gains, samples, noise_power, block_length)
 
 
+def verdict(estimate, truth):
+    """Return "clean", "misleads", "flagged" or "too few", as docs/conventions.md defines them."""
+    if estimate.status != "ok":
+        return "flagged"
+    astray = any(
+        all(
+            abs((p.azimuth_deg - t + 180) % 360 - 180) > max(1, 4 * p.azimuth_std_deg)
+            for t in truth
+        )
+        for p in estimate.paths
+    )
+    if astray or len(estimate.paths) > len(truth) or (len(truth) and not estimate.paths):
+        return "misleads"
+    return "clean" if len(estimate.paths) == len(truth) else "too few"
+
+
+def estimated(array, samples, combiner=None, block_length=1, **options):
+    window = gridless.Window.from_samples(samples, combiner, block_length=block_length)
+    return gridless.Estimator(array, **options).estimate(window)
+
+
+def source(rng, array, azimuths, snapshots, snr_db=10.0, elevations=0.0):
+    """Return independent Gaussian paths of unit power in white noise."""
+    clean = gaussian(rng, snapshots, len(azimuths)) @ plane_waves(array, azimuths, elevations).T
+    return clean + 10 ** (-snr_db / 20) * gaussian(rng, *clean.shape)
+
+
 def scored(scenes, **options):
     return score(
         [s.errors(s.estimate(paths=len(s.azimuths), **options)) / s.bound() for s in scenes]

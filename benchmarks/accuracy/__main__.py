@@ -2,7 +2,15 @@
 
 import argparse
 
-from benchmarks.accuracy import angles, counts, elevation, front_ends, measured, receivers, resolution
+from benchmarks.accuracy import (
+    angles,
+    counts,
+    elevation,
+    front_ends,
+    measured,
+    receivers,
+    resolution,
+)
 
 TABLES = {
     m.__name__.rpartition(".")[2]: m.table

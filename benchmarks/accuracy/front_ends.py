@@ -81,4 +81,6 @@ def _trial(task: tuple[str, int]) -> tuple[Verdict, float]:
     estimate = gridless.Estimator(array).estimate(window)
     if not (len(truth) and estimate.paths):
         return judged(estimate, truth), np.nan
-    return judged(estimate, truth), abs((estimate.paths[0].azimuth_deg - truth[0] + 180) % 360 - 180)
+    return judged(estimate, truth), abs(
+        (estimate.paths[0].azimuth_deg - truth[0] + 180) % 360 - 180
+    )

@@ -46,7 +46,8 @@ void bind_numerics(py::module_& module) {
   // The means of y yᴴ, of Σ |y_m|⁴ and of y, over the columns.
   module.def("moments", [](const Matrix& columns) {
     const double scale = 1.0 / columns.cols();
-    return std::tuple(Matrix(scale * outer(columns)), scale * columns.cwiseAbs2().squaredNorm(), Vector(scale * columns.rowwise().sum()));
+    return std::tuple(Matrix(scale * outer(columns)), scale * columns.cwiseAbs2().squaredNorm(),
+                      Vector(scale * columns.rowwise().sum()));
   });
   module.def("gain_filter", &gain_filter);
   module.def("unpredictable_shares", [](const Matrix& covariance) {

@@ -16,7 +16,8 @@ std::vector<Measurements> measurements(Groups groups) {
   for (auto& [count, is_covariance, values, excerpt, fourth_power, mean] : groups) {
     if (is_covariance && values.rows() != values.cols()) throw py::value_error("not a covariance");
     if (mean.size() && mean.size() != values.rows()) throw py::value_error("not their mean");
-    all.push_back({count, is_covariance, std::move(values), std::move(excerpt), fourth_power, std::move(mean)});
+    all.push_back({count, is_covariance, std::move(values), std::move(excerpt), fourth_power,
+                   std::move(mean)});
   }
   return all;
 }
@@ -79,12 +80,18 @@ void bind_window(py::module_& module) {
              const double unit = radians_a_snapshot ? self.model->offset_unit() : 0;
              return unlocked(self.under(self.model->kPlain, radians_a_snapshot * unit));
            })
-      .def("fit",
-           [](const WhitenedWindow& self, const Directions& directions, double residual,
-              double tolerance) {
-             if (directions.cols() != self.paths().path_axes()) throw py::value_error("wrong axes");
-             return self.fit({directions, 0, residual, tolerance});
-           })
+      // Without the ridge the fit is plain least squares, which the tests hold it against.
+      .def(
+          "fit",
+          [](const WhitenedWindow& self, const Directions& directions, double residual,
+             double tolerance, bool ridge) {
+            if (directions.cols() != self.paths().path_axes()) throw py::value_error("wrong axes");
+            const Start start{directions, 0, residual, tolerance};
+            if (ridge) return self.fit(start);
+            Likelihood plain(self.model->paths(self.kind), self.data(), self.counts, 1e12);
+            return std::make_shared<Fit>(plain.fit(start, self.paths().domain(directions)));
+          },
+          py::arg("directions"), py::arg("residual"), py::arg("tolerance"), py::arg("ridge") = true)
       .def("falls",
            [](const WhitenedWindow& self, const Fit& fit) { return self.scan(fit).falls; });
   module.def("whiten", [](const SharedModel& model, Groups groups,
@@ -110,7 +117,10 @@ void bind_three_tests(py::module_& module) {
       .value("unexplained", Cause::kUnexplained)
       .value("more_paths", Cause::kMorePaths)
       .value("elevation", Cause::kElevation)
-      .value("wild_samples", Cause::kWildSamples).value("spoilt_sweep", Cause::kSpoiltSweep).value("offset_or_angle", Cause::kOffsetOrAngle).value("dc_or_path", Cause::kDcOrPath);
+      .value("wild_samples", Cause::kWildSamples)
+      .value("spoilt_sweep", Cause::kSpoiltSweep)
+      .value("offset_or_angle", Cause::kOffsetOrAngle)
+      .value("dc_or_path", Cause::kDcOrPath);
   module.def("has_more_paths", &has_more_paths);
   module.def("fault_of", &fault_of);
   module.def("resolve_aliases", &resolve_aliases);
@@ -124,8 +134,12 @@ void bind_search(py::module_& module) {
       .value("auto", Method::kAuto)
       .value("lrscr", Method::kLrscr)
       .value("dynamic_anm", Method::kDynamicAnm);
-  py::enum_<Dc>(module, "Dc", py::module_local()).value("auto", Dc::kAuto).value("remove", Dc::kRemove).value("keep", Dc::kKeep);
-  py::class_<Tone>(module, "Tone", py::module_local()).def(py::init<double, double, double, double, double, double, double>());
+  py::enum_<Dc>(module, "Dc", py::module_local())
+      .value("auto", Dc::kAuto)
+      .value("remove", Dc::kRemove)
+      .value("keep", Dc::kKeep);
+  py::class_<Tone>(module, "Tone", py::module_local())
+      .def(py::init<double, double, double, double, double, double, double>());
   py::class_<Options>(module, "Options", py::module_local())
       .def(py::init<std::optional<Index>, double, double, Method, bool, ConvexSolver, Dc>())
       .def("__deepcopy__", [](const Options& self, const py::dict& /*memo*/) { return self; });
@@ -146,18 +160,20 @@ void bind_search(py::module_& module) {
       .def_readonly("report", &Outcome::report)
       .def_property_readonly("window",
                              [](const Outcome& self) { return unlocked(self.finding.window); })
-      // Status, cause, noise power, carrier offset, and the dead elements, dead and weak chains, and DC.
+      // Status, cause, noise power, carrier offset, and the dead elements, dead and weak chains,
+      // and DC.
       .def_property_readonly("summary", [](const Outcome& self) {
         const Finding& found = self.finding;
         const auto chains = self.health.chain_gains.array();
-        return std::tuple(
-            self.status, found.cause, found.fit ? found.fit->noise() * found.window->power : 0,
-            self.carrier_offset, places(self.health.element_gains.array() == 0),
-            places(chains == 0), places(chains > 0 && chains < 1), self.dc);
+        return std::tuple(self.status, found.cause,
+                          found.fit ? found.fit->noise() * found.window->power : 0,
+                          self.carrier_offset, places(self.health.element_gains.array() == 0),
+                          places(chains == 0), places(chains > 0 && chains < 1), self.dc);
       });
   module.def(
       "estimate",
-      [](const SharedModel& model, Groups groups, const Options& options, const Directions& warm, const std::optional<Tone>& tone) {
+      [](const SharedModel& model, Groups groups, const Options& options, const Directions& warm,
+         const std::optional<Tone>& tone) {
         return estimate_beside_dc(model, measurements(std::move(groups)), options.with(tone), warm);
       },
       WithoutGil());

@@ -49,7 +49,9 @@ bool is_unique(const WhitenedWindow& window, const Fit& fit) {
 bool may_be_unequal_noise(const WhitenedWindow& window, const Fit& fewer, const Claim& claim) {
   const double spare = window.size - fewer.size(), mean = window.looks * fewer.noise();
   // With no more entries left in the covariance than there are powers, those could fit anything.
-  if (fewer.size() && window.groups() == 1 && window.looks >= kLeastLooks && spare * spare - 1 <= window.model->setup->chains()) return true;
+  if (fewer.size() && window.groups() == 1 && window.looks >= kLeastLooks &&
+      spare * spare - 1 <= window.model->setup->chains())
+    return true;
   const double own = std::pow(claim.fall - claim.added * mean, 2) / (claim.added * mean) /
                      fewer.noise() * spare / (spare - claim.added);
   return noise_step(window, fewer).statistic > 0.9 * own;  // the prior takes a little
@@ -63,7 +65,7 @@ Verdict by_size(const WhitenedWindow& window, const Fit& fit, const Claim& claim
     // The most of a random error that one direction takes. A table's error may all lie along one.
     const double spare = std::max(end.dimensions - fit.size(), 0.5);
     const double share = least_share(options.false_alarm, 1, spare, end.extent, end.axes());
-    known = std::max(known, share * options.array_error + end.aperture->table_error);
+    known = std::max(known, share * options.array_error + kTableMargin * end.aperture->table_error);
     usable = std::max(usable, share * kUsableStray);
   }
   const double each = claim.excess / claim.added;
@@ -92,11 +94,13 @@ double error_rate(const WhitenedWindow& window, const Fit& fit, const Claim& cla
 
 // Whether the added paths carry signals of their own. What a receiver makes of the other paths is a
 // copy of theirs: as it is (gain error), conjugated (IQ image), or a little early or late (skew).
-bool are_own_signals(const WhitenedWindow& window, const Fit& fewer, const Fit& fit, const Claim& claim) {
+bool are_own_signals(const WhitenedWindow& window, const Fit& fewer, const Fit& fit,
+                     const Claim& claim) {
   constexpr Index kLags = 2;  // these hold three quarters of what a skew adds to a full-band signal
   if (window.groups() > 1 || window.model->blocks.size() > 1) return false;
   const Matrix excerpt = window.excerpt();
-  if (independent_sources(window, fit) < independent_sources(window, fewer) + claim.added) return false;
+  if (independent_sources(window, fit) < independent_sources(window, fewer) + claim.added)
+    return false;
   if (!excerpt.size()) return true;
   const Index count = excerpt.cols() - 2 * kLags, paths = fewer.size(), forms = 2 * kLags + 2;
   const double looks = count / window.oversampling, chance = forms * paths / looks;
@@ -112,7 +116,9 @@ bool are_own_signals(const WhitenedWindow& window, const Fit& fewer, const Fit& 
     copies.middleCols(lag * paths, paths) = gains.middleRows(lag, count);
   }
   copies.rightCols(paths) = gains.middleRows(kLags, count).conjugate();
-  auto part_in = [&](const Matrix& series) { return product(series, product(gain_filter(series), courses)); };
+  auto part_in = [&](const Matrix& series) {
+    return product(series, product(gain_filter(series), courses));
+  };
   // The rank has dealt with plain copies, and paths that are too few leave some in any case.
   courses -= part_in(gains.middleRows(kLags, count));
   const double copied = part_in(copies).squaredNorm();
@@ -122,7 +128,8 @@ bool are_own_signals(const WhitenedWindow& window, const Fit& fewer, const Fit& 
 // Whatever a receiver does to a signal, be it a gain error, an IQ image or a skew, it adds a vector
 // of no particular direction with a course in time of its own. Paths take only part of such a
 // vector, and the rest stays in the residual along that same course. So the paths must take more
-// than they would of a random vector. Paths with signals of their own need only fit as a usable array allows.
+// than they would of a random vector. Paths with signals of their own need only fit as a usable
+// array allows.
 bool beats_error(const WhitenedWindow& window, const Fit& fewer, const Fit& fit, const Claim& claim,
                  double false_alarm) {
   const PathModel& paths = window.paths();
@@ -140,7 +147,9 @@ bool beats_error(const WhitenedWindow& window, const Fit& fewer, const Fit& fit,
     const double spare = levels.dimensions.dot(levels.weight) / weight;
     const double left = spare * (level - fit.noise()) * claim.fall / (claim.excess * claim.excess);
     const double chance = chance_of_error(end, claim, level, spare, sources);
-    if (chance > error_rate(window, fit, claim, false_alarm) && !(left < kUsableError && are_own_signals(window, fewer, fit, claim))) return false;
+    if (chance > error_rate(window, fit, claim, false_alarm) &&
+        !(left < kUsableError && are_own_signals(window, fewer, fit, claim)))
+      return false;
   }
   return true;
 }

@@ -14,6 +14,9 @@ constexpr double kUsableError = 0.12;
 // Copies that do not follow the signal's gain, such as IQ images. Delays of ±0.3 sample between
 // channels can give this much. [test_real_receivers]
 constexpr double kUsableStray = 0.25;
+// A table's error differs from row to row, and seldom passes this many times its mean.
+// [test_real_receivers]
+constexpr double kTableMargin = 2;
 // The rounding of a covariance that is summed in single precision. [test_accuracy]
 constexpr double kSinglePrecision = 1e-7;
 

@@ -73,7 +73,8 @@ bool is_unmoved(const Outcome& apart, const Outcome& whole) {
   for (Index k = 0; k < apart.report.directions.rows(); ++k) {
     double nearest = HUGE_VAL;
     for (Index l = 0; l < whole.report.directions.rows(); ++l) {
-      nearest = std::min(nearest, arrival.distance(apart.report.directions.row(k), whole.report.directions.row(l)));
+      nearest = std::min(nearest, arrival.distance(apart.report.directions.row(k),
+                                                   whole.report.directions.row(l)));
     }
     if (nearest > 3 * apart.report.deviations.row(k).norm()) return false;
   }
@@ -85,7 +86,8 @@ bool is_unmoved(const Outcome& apart, const Outcome& whole) {
 Outcome judge_sweep(Outcome outcome, const Options& options) {
   if (outcome.finding.cause != Cause::kSpoiltSweep || options.paths) return outcome;
   const double hold = outcome.finding.window->model->blocks[0].slot.hold;
-  if (hold >= kFewSamples && std::abs(outcome.carrier_offset) * hold < 2 * kPi && outcome.report.reported) {
+  if (hold >= kFewSamples && std::abs(outcome.carrier_offset) * hold < 2 * kPi &&
+      outcome.report.reported) {
     outcome.report = {};
     outcome.carrier_offset = 0;
     outcome.dc = "removed";
@@ -101,18 +103,21 @@ Outcome estimate_beside_dc(const std::shared_ptr<const MeasurementModel>& model,
   if (options.dc == Dc::kKeep) return estimate(model, groups, options, warm);
   if (options.tone) return judge_sweep(estimate(model, groups, options, warm), options);
   const ChainMeans chains(*model->setup, groups);
-  if (chains.count < 2 || (options.dc == Dc::kAuto && (chains.count < kFewSamples || !chains.stands_out()))) {
+  if (chains.count < 2 ||
+      (options.dc == Dc::kAuto && (chains.count < kFewSamples || !chains.stands_out()))) {
     return estimate(model, groups, options, warm);
   }
   const std::vector<Measurements> rest = centred(groups, chains);
-  if (options.dc == Dc::kRemove) return estimate(model, rest, options, warm);
+  // What is left beside a mean that holds all the power is rounding.
+  const bool constant =
+      chains.mean.squaredNorm() > (1 - 10 * kSinglePrecision) * chains.powers.sum();
+  const Outcome silent{"silent", model->health, {}, {}};
+  if (options.dc == Dc::kRemove) return constant ? silent : estimate(model, rest, options, warm);
 
   Options counting = options;
   counting.paths.reset();
   counting.refine = true;
-  // What is left beside a mean that holds all the power is rounding.
-  const bool constant = chains.mean.squaredNorm() > (1 - 10 * kSinglePrecision) * chains.powers.sum();
-  Outcome apart = constant ? Outcome{"silent", model->health, {}, {}} : estimate(model, rest, counting, warm);
+  Outcome apart = constant ? silent : estimate(model, rest, counting, warm);
   Outcome whole = estimate(model, groups, options, warm);
   if (!apart.finding.fit || !whole.finding.fit) return whole;
 
@@ -136,7 +141,8 @@ Outcome estimate_beside_dc(const std::shared_ptr<const MeasurementModel>& model,
   const double share = std::max(after, 0.0) / before;
   const bool possible = added > 0 && is_unmoved(apart, whole);
   const bool fits = whole.finding.cause == Cause::kNone &&
-                    (gamma_tail(after, std::max(dimensions - added, 1.0)) > kFlagRate || share < known_error(window, 0, options.array_error) ||
+                    (gamma_tail(after, std::max(dimensions - added, 1.0)) > kFlagRate ||
+                     share < known_error(window, 0, options.array_error) ||
                      chance_of_fit(share, dimensions, added, 1, end.extent, end.axes()) < kDcRate);
   if (possible && (fits || (!fit.size() && (options.paths || (added == 1 && share < kDcFit))))) {
     if (!fits && !options.paths && whole.status == "ok") {

@@ -29,10 +29,12 @@ class Sweep {
   double ratio(const Fit& fit) const {
     const RealVector energies = rotated(fit.residual, fit.offset).rowwise().squaredNorm();
     RealVector counts(levels_.size());
-    for (Index g = 0; g < paths_.groups(); ++g) paths_.group(counts, g).setConstant(window_.counts(g));
+    for (Index g = 0; g < paths_.groups(); ++g)
+      paths_.group(counts, g).setConstant(window_.counts(g));
     auto cost = [&](double ratio) {
       const Eigen::ArrayXd variances = 1 + ratio * levels_.array();
-      return counts.sum() * std::log((energies.array() / variances).sum()) + (counts.array() * variances.log()).sum();
+      return counts.sum() * std::log((energies.array() / variances).sum()) +
+             (counts.array() * variances.log()).sum();
     };
     double best = 0;
     for (double trial = 0.125; trial < 1 / kSinglePrecision; trial *= 2) {
@@ -46,7 +48,8 @@ class Sweep {
     const RealVector scales = (1 + ratio * levels_.array()).rsqrt();
     const End& end = paths_.ends()[0];
     const std::vector<Index>& sizes = window_.model->sizes;
-    const End weighted(end.aperture, scales.asDiagonal() * rotated(end.weights, 0), sizes, end.row_of);
+    const End weighted(end.aperture, scales.asDiagonal() * rotated(end.weights, 0), sizes,
+                       end.row_of);
     const auto model = std::make_shared<PathModel>(std::vector{weighted}, sizes, RealVector());
     auto fit_at = [&](const Directions& start, double offset) {
       const Matrix data = scales.asDiagonal() * rotated(window_.data(), offset);
@@ -59,7 +62,8 @@ class Sweep {
     for (int step = 0; fit.offset && step < kOffsetSteps; ++step) {
       constexpr double kProbe = 0.01, kStride = 0.5;  // radians at the sweep's ends
       double costs[3];
-      for (int i = 0; i < 3; ++i) costs[i] = fit_at(best.directions, best.offset + (i - 1) * kProbe).residual_energy;
+      for (int i = 0; i < 3; ++i)
+        costs[i] = fit_at(best.directions, best.offset + (i - 1) * kProbe).residual_energy;
       const double slope = (costs[2] - costs[0]) / (2 * kProbe);
       const double bend = (costs[2] + costs[0] - 2 * costs[1]) / (kProbe * kProbe);
       best.offset -= slope / std::max({bend, std::abs(slope) / kStride, 1e-300});
@@ -100,7 +104,8 @@ SharedFit weighted_by_error(const Finding& finding) {
     const double ratio = sweep.ratio(*fit);
     if (!ratio) break;
     const SharedFit next = window.fit(sweep.refit(*fit, ratio));
-    if (sector && sector->inside(next->directions).rows() < sector->inside(fit->directions).rows()) break;
+    if (sector && sector->inside(next->directions).rows() < sector->inside(fit->directions).rows())
+      break;
     fit = next;
     fit->variances = finding.fit->variances;
   }

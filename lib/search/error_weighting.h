@@ -6,8 +6,8 @@
 namespace gridless {
 
 // The beams of a sweep hear the same elements, so they share those elements' errors: the residual's
-// covariance is σ² (I + ρ W Wᴴ). Returns the finding's fit by generalised least squares, with ρ from
-// the residual; or that fit itself if the residual is white.
+// covariance is σ² (I + ρ W Wᴴ). Returns the finding's fit by generalised least squares, with ρ
+// from the residual; or that fit itself if the residual is white.
 SharedFit weighted_by_error(const Finding& finding);
 
 }  // namespace gridless

@@ -136,9 +136,8 @@ Outcome estimate(const std::shared_ptr<const MeasurementModel>& model,
     finding.cause = Cause::kWildSamples;
   } else if (is_elevated(finding, options)) {
     finding.cause = Cause::kElevation;
-  } else if (!fit.size() && window->oversampling > kFewSamples && window->counts.maxCoeff() < 3) {
-    finding.cause =
-        Cause::kUnexplained;  // each channel holds a tone of its own, and that is no noise
+  } else if (!fit.size() && holds_tones(groups)) {
+    finding.cause = Cause::kUnexplained;
   }
   const bool poor = finding.cause != Cause::kNone,
              convex = !options.refine && !model->setup->departure;

@@ -48,8 +48,8 @@ struct ChainPowers {
   double count = 0, typical;
 };
 
-// The same powers, as the fit would have them in a sound receiver.
-RealVector due_powers(const WhitenedWindow& window, const Fit& fit) {
+// The signal's part of those powers, as the fit would have it in a sound receiver.
+RealVector due_signals(const WhitenedWindow& window, const Fit& fit) {
   const Setup& setup = *window.model->setup;
   const Matrix steering = setup.arrival->steering(fit.directions);
   RealVector signal = RealVector::Zero(setup.chains()), weights = signal;
@@ -59,7 +59,7 @@ RealVector due_powers(const WhitenedWindow& window, const Fit& fit) {
         product(heard, fit.gain_scatter).cwiseProduct(heard.conjugate()).real().rowwise().sum();
     weights += setup.row_energies[i];
   }
-  return window.power * (signal.array() / (window.looks * weights.array() + 1e-300) + fit.noise());
+  return window.power * signal.array() / (window.looks * weights.array() + 1e-300);
 }
 
 // The one element that a chain is always wired to, or −1.
@@ -114,10 +114,11 @@ Health with_quiet_chains_judged(const WhitenedWindow& window, const Fit& fit,
   RealVector due;
   for (Index m = 0; m < setup.chains(); ++m) {
     if (!seen.is_below(m, seen.typical, kDeadGain * kDeadGain)) continue;
-    if (!due.size()) due = due_powers(window, fit);
+    if (!due.size()) due = due_signals(window, fit);
     const Index element = element_of(setup, m);
     const double gain = health.chain_gains(m) * (element < 0 ? 1 : health.element_gains(element));
-    if (gain == 0 && seen.is_below(m, seen.typical, kQuiet) && !seen.is_below(m, due(m), kQuiet)) {
+    if (gain == 0 && seen.is_below(m, seen.typical, kQuiet) &&
+        !seen.is_below(m, due(m) + window.power * fit.noise(), kQuiet)) {
       set_gain(health, setup, m, 1);
     } else if (gain == 1 && seen.is_below(m, due(m), kDeadGain) &&
                is_predictable(setup, groups, m)) {
@@ -188,6 +189,16 @@ Health without_absent_elements(const WhitenedWindow& window, const Fit& fit) {
     health.element_gains(worst) = 0;
   }
   return health;
+}
+
+bool holds_tones(const std::vector<Measurements>& groups) {
+  return std::any_of(groups.begin(), groups.end(), [](const Measurements& seen) {
+    const Index half = seen.excerpt.cols() / 2;
+    if (half < 2 * kFewSamples) return false;
+    const auto early = seen.excerpt.leftCols(half), late = seen.excerpt.rightCols(half);
+    const RealVector alike = early.conjugate().cwiseProduct(late).rowwise().sum().cwiseAbs();
+    return alike.sum() > (1 - kUsableStray) * early.norm() * late.norm();
+  });
 }
 
 // For a kurtosis κ = mean |y|⁴ / (mean |y|²)², the power lies in about one measurement in κ.

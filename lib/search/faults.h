@@ -21,6 +21,9 @@ Health without_weak_chains(Health health, const Setup& setup);
 // The window's health with the elements dead whose signal, regressed from the residual, is absent.
 Health without_absent_elements(const WhitenedWindow& window, const Fit& fit);
 
+// Whether the channels hold steady tones and little else, be they alike or not. That is no noise.
+bool holds_tones(const std::vector<Measurements>& groups);
+
 // Whether the window's power lies in a few of its measurements.
 bool is_wild(const std::vector<Measurements>& groups);
 

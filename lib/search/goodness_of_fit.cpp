@@ -13,7 +13,9 @@ double chance_of_mimicry(const WhitenedWindow& window, const Fit& fit, const Opt
   if (ends.size() > 1 || !fit.size()) return 0;
   // The gains take in noise, so noise that is not quite white seems to follow them.
   const double snr = window.signal(fit) / (fit.size() * window.looks * fit.noise()) + 1e-300;
-  if (!exceeds(window, fit, 0, kUsableStray / (snr * (1 + snr)), kFlagRate) || is_as_known(window, fit, 0, options.array_error)) return 0;
+  if (!exceeds(window, fit, 0, kUsableStray / (snr * (1 + snr)), kFlagRate) ||
+      is_as_known(window, fit, 0, options.array_error))
+    return 0;
   const Following& seen = misfit(window, fit).following[0];
   const double error = (seen.energy - seen.dimensions * fit.noise()) / seen.exposure;
   return chance_of_fit(error * seen.share, seen.all_dimensions, fit.size(),
@@ -28,7 +30,8 @@ bool is_spoilt(const WhitenedWindow& window, const Fit& fit, const Tone& tone, d
   const double share = fit.residual_energy / (fit.residual_energy + own);
   return tone.modulation > kUsableStray ||
          (beta_tail(share, fit.freedom, fit.freedom + tone.noise_count) < kFlagRate &&
-          fit.residual_energy - fit.freedom * noise > (kUsableStray + known) * window.energy * (1 - noise));
+          fit.residual_energy - fit.freedom * noise >
+              (kUsableStray + known) * window.energy * (1 - noise));
 }
 
 }  // namespace

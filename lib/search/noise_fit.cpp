@@ -217,8 +217,8 @@ NoiseStep noise_step(const WhitenedWindow& window, const Fit& fit) {
   const double scale = totals.sum() / chain_totals(setup, health).sum();
   health.chain_noise *= scale;
   health.element_noise = (scale * health.element_noise).cwiseMax(kLeastNoise);
-  // With as many powers as the residual has entries, they could stand for any source that is missed.
-  // Then only modest differences are believed.
+  // With as many powers as the residual has entries, they could stand for any source that is
+  // missed. Then only modest differences are believed.
   if (by_element && colour.freedom < elements) {
     const double middle = health.element_noise.mean(), factor = std::sqrt(kQuiet);
     health.element_noise = health.element_noise.cwiseMax(middle * factor).cwiseMin(middle / factor);

@@ -30,7 +30,8 @@ Finding conclude(const SharedWindow& window, Search& search, bool confined) {
                   best->residual_energy - search.table.at(count + 1)->residual_energy)) {
       finding.cause = Cause::kMorePaths;
     }
-    finding.weak = count > search.table.least && finding.cause == Cause::kNone && !search.is_path(count);
+    finding.weak =
+        count > search.table.least && finding.cause == Cause::kNone && !search.is_path(count);
     finding.fit = search.likeliest(finding.cause != Cause::kNone);
   }
   if (finding.fit->tolerance > kFinalTolerance) {

@@ -15,15 +15,24 @@ namespace {
 // In the offset's own units, a main lobe's half width: one turn across the sweep.
 constexpr double kOffsetLobe = kPi;
 
-// Evenly spaced offsets about 0, three to a lobe, up to ±π from one beam to the next.
-RealVector trial_offsets(const WhitenedWindow& window) {
+// All that a tone's own measurement leaves open, if it repeats only every so many snapshots.
+RealVector alias_offsets(const WhitenedWindow& window, const Tone& tone) {
+  const Index count = std::min<Index>(std::lrint(2 * kPi / tone.alias), kMaxOffsetTrials);
+  const RealVector steps = RealVector::LinSpaced(count, -count / 2, (count - 1) / 2);
+  return steps * (tone.alias * window.model->offset_unit());
+}
+
+// Evenly spaced offsets about 0, three to a lobe. They reach ±π from one beam to the next, or five
+// deviations of the tone's own measurement.
+RealVector trial_offsets(const WhitenedWindow& window, double variance) {
   const MeasurementModel& model = *window.model;
   std::vector<double> steps(model.sweep_times.size() - 1);
   for (std::size_t i = 0; i < steps.size(); ++i) {
     steps[i] = model.sweep_times[i + 1] - model.sweep_times[i];
   }
   std::nth_element(steps.begin(), steps.begin() + steps.size() / 2, steps.end());
-  const double limit = kPi / steps[steps.size() / 2] * model.offset_unit();
+  const double limit =
+      std::min(kPi / steps[steps.size() / 2], 5 * std::sqrt(variance)) * model.offset_unit() + 1e-9;
   // Where scans are costly the range narrows, as a coarser step would miss the peak.
   const double scan = window.paths().grid_size() * model.blocks.size() * window.data().cols();
   const double most = std::clamp(20 * kCostlyScan / scan, 3.0, kMaxOffsetTrials / 2.0);
@@ -31,22 +40,14 @@ RealVector trial_offsets(const WhitenedWindow& window) {
   return RealVector::LinSpaced(2 * count + 1, -count, count) * (limit / due);
 }
 
-// Whether a trial offset is within a step, and five deviations, of what the tone's own measurement
-// leaves open.
-bool is_open(const WhitenedWindow& window, const std::optional<Tone>& tone, double trial) {
-  if (!tone) return true;
-  const double unit = window.model->offset_unit();
-  const double apart = tone->alias ? std::remainder(trial, tone->alias * unit) : trial;
-  return std::abs(apart) <= kOffsetLobe / 3 + 5 * unit * std::sqrt(tone->variance);
-}
-
-// The offsets at which a single path explains most, best first.
-std::vector<double> candidates(const WhitenedWindow& window, const RealVector& trials, const std::optional<Tone>& tone) {
+// The offsets at which a single path explains most, best first. `sampled` trials lie along one
+// curve, of which only the peaks count.
+std::vector<double> candidates(const WhitenedWindow& window, const RealVector& trials,
+                               bool sampled) {
   const PathModel& paths = window.paths();
   const Index count = trials.size();
-  RealVector heights = RealVector::Zero(count), explained, seen;
+  RealVector heights(count), explained, seen;
   for (Index i = 0; i < count; ++i) {
-    if (!is_open(window, tone, trials(i))) continue;
     explained.setZero(paths.grid_size());
     for (Index g = 0; g < paths.groups(); ++g) {
       seen.setZero(paths.grid_size());
@@ -59,7 +60,8 @@ std::vector<double> candidates(const WhitenedWindow& window, const RealVector& t
   for (Index i : descending(heights)) {
     const bool peak =
         heights(i) >= std::max(heights((i + 1) % count), heights((i + count - 1) % count));
-    if (peak && heights(i) > kOffsetRival * heights.maxCoeff()) found.push_back(trials(i));
+    if ((peak || !sampled) && heights(i) > kOffsetRival * heights.maxCoeff())
+      found.push_back(trials(i));
     if (static_cast<Index>(found.size()) == kOffsetCandidates) break;
   }
   return found;
@@ -99,7 +101,8 @@ void add_offset_doubt(Finding& finding, const WhitenedWindow& window, const Tone
   for (Index i = 0; i < size; ++i) {
     const double added = freed->noise() * (finding.fit->variances(i) - fixed(i));
     const double beam = 1 / window.paths().reaches()(i / freed->size());
-    finding.offset_or_angle |= std::isinf(tone.variance) && added > beam * beam && finding.fit->variances(i) > kCancelling * fixed(i);
+    finding.offset_or_angle |= std::isinf(tone.variance) && added > beam * beam &&
+                               finding.fit->variances(i) > kCancelling * fixed(i);
   }
 }
 
@@ -121,7 +124,10 @@ bool has_coherent_paths(const WhitenedWindow& window, const Fit& fit) {
 Finding with_carrier_offset(const Finding& still, const Options& options) {
   if (still.window->model->sweep_times.size() < 2) return still;
   const SharedWindow window = still.window->under(MeasurementModel::kWithOffset);
-  const RealVector trials = trial_offsets(*window);
+  const bool aliased = options.tone && options.tone->alias;
+  const RealVector trials =
+      aliased ? alias_offsets(*window, *options.tone)
+              : trial_offsets(*window, options.tone ? options.tone->variance : HUGE_VAL);
   auto score = [&](const Fit& fit) {
     const double plain = fit.log_cost + window->penalty(fit.size(), options.false_alarm);
     if (!fit.offset) return plain;
@@ -131,7 +137,7 @@ Finding with_carrier_offset(const Finding& still, const Options& options) {
   };
   Finding best = still;
   std::vector<SharedFit> rivals{still.fit};
-  for (double offset : candidates(*window, trials, options.tone)) {
+  for (double offset : candidates(*window, trials, !aliased)) {
     if (still.fit->freedom < 2) break;  // one more parameter would leave no residual
     Start start{window->no_paths(), offset, window->energy};
     if (std::abs(offset) < kOffsetLobe / 2 && still.fit->size()) {
@@ -143,16 +149,19 @@ Finding with_carrier_offset(const Finding& still, const Options& options) {
     const Finding found = find_paths(window, options, start);
     rivals.push_back(found.fit);
     if (found.fit->size() && score(*found.fit) < score(*best.fit)) best = found;
-    // The other candidates are the sidelobes of an offset that explains all there is.
-    if (best.fit != still.fit && best.cause == Cause::kNone && window->looks >= 2 &&
+    // Unless they are aliases, the other candidates are the sidelobes of an offset that explains
+    // all there is.
+    if (!aliased && best.fit != still.fit && best.cause == Cause::kNone && window->looks >= 2 &&
         best.fit->size() >= still.fit->size()) {
       break;
     }
   }
-  // Two radios that sweep both their arrays are taken to share a reference, unless they clearly do not.
+  // Two radios that sweep both their arrays are taken to share a reference, unless they clearly do
+  // not.
   if (!best.fit->size() || !options.tone) return best;
   for (const SharedFit& rival : rivals) {
-    best.offset_or_angle |= rival->size() == best.fit->size() && options.tone->alias && is_contested(*best.window, *best.fit, *rival);
+    best.offset_or_angle |= rival->size() == best.fit->size() && aliased &&
+                            is_contested(*best.window, *best.fit, *rival);
   }
   add_offset_doubt(best, *window, *options.tone);
   return best;

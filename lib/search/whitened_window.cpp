@@ -77,7 +77,8 @@ WhitenedWindow::WhitenedWindow(std::shared_ptr<const MeasurementModel> measureme
       size(*std::max_element(model->sizes.begin(), model->sizes.end())),
       most_paths(size - 1),
       likelihood_(model->paths(kind), std::move(data), counts,
-                  energy / model->paths(kind)->response_energy()), excerpt_(std::move(first_measurements)) {
+                  energy / model->paths(kind)->response_energy()),
+      excerpt_(std::move(first_measurements)) {
   while (most_paths && likelihood_.freedom(most_paths) < 0.5) --most_paths;
 }
 
@@ -110,7 +111,8 @@ SharedWindow WhitenedWindow::of(const std::shared_ptr<const MeasurementModel>& m
   const Measurements& first = groups[model->sources[0]];
   data *= 1 / std::sqrt(power * oversampling);
   return std::make_shared<WhitenedWindow>(model, MeasurementModel::kPlain, std::move(data),
-                                          counts / oversampling, power, oversampling, first.is_covariance ? first.excerpt : first.values);
+                                          counts / oversampling, power, oversampling,
+                                          first.is_covariance ? first.excerpt : first.values);
 }
 
 SharedWindow WhitenedWindow::under(MeasurementModel::Paths other, double offset) const {

@@ -16,7 +16,7 @@ struct Measurements {
   Matrix values;        // a column a measurement, or the transpose of their covariance
   Matrix excerpt;       // beside a covariance: its first measurements, a column each; or empty
   double fourth_power;  // beside a covariance: the mean of Σ |y_m|⁴, or 0 if unknown
-  Vector mean;  // beside a covariance: the mean of y, or empty
+  Vector mean;          // beside a covariance: the mean of y, or empty
 
   // Each value's sum of |y|² over the measurements.
   RealVector energies() const;

@@ -145,7 +145,8 @@ std::tuple<Matrix, double, Vector> CovarianceSum::take() {
   }
   sums_.setZero();
   count_ = 0;
-  const Vector centre = scale * Eigen::Map<const Vector>(reinterpret_cast<Complex*>(totals_.data()), channels_);
+  const Vector centre =
+      scale * Eigen::Map<const Vector>(reinterpret_cast<Complex*>(totals_.data()), channels_);
   totals_.setZero();
   return {mean, scale * std::exchange(fourth_powers_, 0), centre};
 }

@@ -32,7 +32,7 @@ class CovarianceSum {
   std::vector<Lanes> tile_;     // the first register of every snapshot, then the next
   Eigen::MatrixXf tile_sums_;   // of the products of real and imaginary parts; the upper blocks
   RealMatrix sums_;             // the same, of all tiles
-  RealVector totals_;  // of the real and imaginary parts
+  RealVector totals_;           // of the real and imaginary parts
   double fourth_powers_ = 0;
 };
 

@@ -89,7 +89,7 @@ def test_lines_at_both_ends_give_no_mirror_and_whole_powers(axis_deg, stray, see
     finder = MimoEstimator(*arrays, PRECODER, COMBINER, paths=2)
     estimate = finder.estimate(sweep(matrix(pairs, [1, 0.7], arrays), seed=seed))
     assert estimate.status == "ok"
-    assert "departures are reported from" in finder.notice
+    assert "for departures, a line array cannot tell its two sides apart" in finder.notice
     assert pairs_of(estimate) == pytest.approx(pairs, abs=1)
     assert [path.power for path in estimate.paths] == pytest.approx([1, 0.49], abs=0.12)
 
@@ -129,6 +129,47 @@ def test_trouble_is_a_status():
     channel = matrix([(60.0, 41.0)], [1.0], (sparse, TX_ARRAY))
     finder = MimoEstimator(sparse, TX_ARRAY, PRECODER, COMBINER)
     assert finder.estimate(sweep(channel)).status == "ambiguous"
+
+
+def test_gain_errors_at_both_ends_add_no_path():
+    counts = []
+    for seed in range(30):
+        errors = 1 + 0.1 * complex_normal(np.random.default_rng(seed), (2, 16))
+        channel = matrix(PAIRS[:1], GAINS[:1]) * np.outer(*errors)
+        estimate = estimator().estimate(sweep(channel, noise=1e-3, seed=seed))
+        counts.append(len(estimate.paths) if estimate.status == "ok" else 0)
+    assert counts.count(1) >= 28
+
+
+@pytest.mark.parametrize("offset", [0.03, -0.9])
+def test_a_carrier_offset_between_the_radios_is_found(offset):
+    finder, turns = estimator(), np.exp(1j * offset * np.arange(8))[:, None]
+    estimate = finder.estimate(sweep(matrix(), noise=1e-3) * turns)
+    assert estimate.carrier_offset_rad == pytest.approx(offset, abs=0.004)
+    assert pairs_of(estimate) == pytest.approx(np.array(PAIRS), abs=0.5)
+    assert finder.csi(estimate) == pytest.approx((matrix() @ PRECODER).T * turns, abs=0.1)
+
+
+def test_arrivals_may_have_an_elevation():
+    ups = np.radians([35.0, 20.0])
+    towards = np.cos(ups) * np.exp(1j * np.radians([20.0, 250.0]))
+    along = np.outer(ARRAY.positions @ [1, 1j, 0], towards.conj()).real
+    heard = np.exp(2j * np.pi * along / ARRAY.wavelength) * [1, 0.7]
+    samples = sweep(heard @ np.conj([response(TX_ARRAY, 300.0), response(TX_ARRAY, 41.0)]), 1e-3)
+    estimate = estimator(elevation=True).estimate(samples)
+    assert pairs_of(estimate) == pytest.approx(np.array([[20, 300], [250, 41]]), abs=0.5)
+    assert [path.elevation_deg for path in estimate.paths] == pytest.approx([35, 20], abs=1)
+    assert estimate.gains == pytest.approx([1, 0.7], abs=0.05)
+    assert estimator().estimate(samples).status == "poor_fit"
+
+
+def test_paths_that_share_an_arrival_keep_their_ids():
+    finder, ids = estimator(track=True), []
+    for step in range(8):
+        pairs = [(50.0 + step, 130.0 - step), (50.0 + step, 20.0)]
+        estimate = finder.estimate(sweep(matrix(pairs, [1, 0.6 + 0.1 * step]), seed=step))
+        ids.append([p.id for p in sorted(estimate.paths, key=lambda path: path.departure_deg)])
+    assert ids == [[1, 0]] * 8
 
 
 @pytest.mark.parametrize("seed", range(3))

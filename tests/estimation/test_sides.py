@@ -82,3 +82,23 @@ def test_an_empty_sector_gives_no_trusted_path():
     s = scene(0, [100])
     assert not s.estimate(sector_deg=(200, 250)).paths
     assert s.estimate(paths=1, sector_deg=(200, 250)).status == "weak_path"
+
+
+@pytest.mark.parametrize("axis", range(0, 360, 30))
+@pytest.mark.parametrize("side", [0, 180], ids=["left", "right"])
+@pytest.mark.parametrize("upright", [False, True], ids=["line", "panel"])
+def test_a_sector_gives_its_own_side_whatever_the_count_asked_for(axis, side, upright):
+    along, heights = np.meshgrid(0.5 * np.arange(8), 0.5 * np.arange(2 if upright else 1))
+    points = along.ravel() * np.exp(1j * np.radians(axis))
+    array = Array(np.c_[points.real, points.imag, heights.ravel()] * WAVELENGTH, FREQUENCY)
+    low = axis + side
+    truth = np.array([low + 100, low + 65]) % 360
+    s = scene(axis, truth, array=array, chains=None, powers=[1, 0.36], snapshots=50, snr_db=20)
+    for paths, status in (1, "poor_fit"), (2, "ok"), ("auto", "ok"), (3, "weak_path"):
+        options = {"sector_deg": (low, low + 180), "elevation": upright, "false_alarm": 1e-4}
+        estimate = s.estimate(paths=paths, **options)
+        found = np.array(azimuths_of(estimate))
+        assert (estimate.status, len(found)) == (status, 2 if paths == "auto" else paths)
+        assert ((found - low + 1e-6) % 360 <= 180 + 2e-6).all()
+        assert (np.sort(s.errors(estimate))[: len(found)] < (2 if paths == 3 else 0.5)).all()
+        assert paths == 3 or abs((found[0] - truth[0] + 180) % 360 - 180) < 0.3

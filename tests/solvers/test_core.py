@@ -10,8 +10,6 @@ from hypothesis import strategies as st
 
 from lab import gaussian
 
-SIZES = [7, 5]
-
 
 @given(rows=st.integers(1, 19), left=st.integers(1, 11), right=st.integers(1, 11))
 def test_products(core, rows, left, right):
@@ -44,62 +42,109 @@ def test_square_root_of_any_rank(core, size, rank):
     np.testing.assert_allclose(root @ root.conj().T, factor @ factor.conj().T, atol=1e-9)
 
 
-def small_likelihood(core, axes):
+MODELS = {
+    "azimuth": (1, False, False),
+    "elevation": (2, False, False),
+    "offset": (1, False, True),
+    "departure": (1, True, False),
+    "all four": (2, True, True),
+}
+
+
+def small_window(core, axes, departs, turns, domain=None):
+    """Return a window of random weights and data, its residual in plain NumPy, and its grid."""
     rng = np.random.default_rng(axes)
-    sensing, data = gaussian(rng, 12, 9), gaussian(rng, 12, 3)
-    phases = 3 * rng.normal(size=(9 if axes == 2 else 0, 3))
-    grid = rng.uniform(-1, 1, (20, axes))
+    separations, phases = gaussian(rng, 2, 9, 9), 3 * rng.normal(size=(9, 3))
+    grids = rng.uniform(-1, 1, (5, axes)), rng.uniform(-1, 1, (4, 1))
+    # Orthonormal rows, so that the noise is white as it stands.
+    matrices = [np.linalg.qr(gaussian(rng, 9, 3))[0].T for _ in range(2)]
+    slots = [[(0, 1, 0), (1, 1, 1), (0, 1, 4)]] + [[(1, 1, 0), (0, 1, 2)]] * (not departs)
+    data = [gaussian(rng, 3 * len(group), 1 if departs else 3) for group in slots]
+    level = np.sqrt(np.mean(np.abs(np.concatenate(data)) ** 2))
+    beams, none = gaussian(rng, 3, 9), np.empty((0, 0))
 
-    def responses(directions):
-        if axes == 1:
-            return sensing @ np.exp(1j * np.outer(np.arange(-4, 5), directions))
-        azimuth, up = directions.T
+    def aperture(end, flat):
+        shape = (separations[end], np.empty((0, 3))) if flat else (none, phases)
+        return core.Aperture(*shape, grids[end], 4.0, 6.0, None, domain, None, 0.0, 0.0)
+
+    def steering(end, flat, directions):
+        if flat:
+            return separations[end] @ np.exp(1j * np.outer(np.arange(-4, 5), directions[:, 0]))
+        azimuth, up = directions[:, :2].T
         towards = [np.cos(up) * np.cos(azimuth), np.cos(up) * np.sin(azimuth), np.sin(up)]
-        return sensing @ np.exp(1j * phases @ towards)
+        return np.exp(1j * phases @ towards)
 
-    def residual(directions):
-        groups = zip(np.split(responses(directions), [7]), np.split(data, [7]), strict=True)
-        return sum(np.linalg.lstsq(b, y, rcond=None)[1].sum() for b, y in groups)
+    def residual(directions, offset=0.0):
+        heard = steering(0, axes == 1, directions)
+        sent = beams @ steering(1, True, directions[:, -1:]) if departs else np.ones(3)
+        total = 0.0
+        for group, values in zip(slots, data, strict=True):
+            rows = [
+                matrices[m] @ heard * sent[p] * np.exp(1j * offset * time / 2)
+                for p, (m, _, time) in enumerate(group)
+            ]
+            total += np.linalg.lstsq(np.vstack(rows), values / level, rcond=None)[1].sum()
+        return total
 
-    dictionary = core.Dictionary(sensing, SIZES, phases, grid, 4.0)
-    return core.Likelihood(dictionary, data, [3.0, 3.0], 1e12), residual, grid
-
-
-@pytest.mark.parametrize("axes", [1, 2])
-def test_fit_stops_at_a_minimum_and_has_its_exact_hessian(core, axes):
-    likelihood, residual, _ = small_likelihood(core, axes)
-    fit = likelihood.fit(
-        np.array([[0.3, 0.2], [2.0, -0.4]])[:, :axes], np.empty((0, 2)), 1.0, 1e-12
+    sender = aperture(1, True) if departs else None
+    model = core.MeasurementModel(
+        aperture(0, axes == 1), None, sender, none, matrices, slots, beams
     )
-    assert fit.residual_energy == pytest.approx(residual(fit.directions))
+    window = core.whiten(model, [(y.shape[1], False, y, none, 0.0, []) for y in data], [], [])
+    grid = [[*a, *d] for a in grids[0] for d in (grids[1] if departs else [[]])]
+    return window.with_offset() if turns else window, residual, np.array(grid)
 
-    def cost(step):  # the core's steps are along the sphere
-        moves = step.reshape(axes, 2).T.copy()
-        moves[:, 0] /= np.cos(fit.directions[:, 1]) if axes == 2 else 1
-        return residual(fit.directions + moves)
 
-    steps = 1e-4 * np.eye(2 * axes)
-    np.testing.assert_allclose([(cost(s) - cost(-s)) / 2e-4 for s in steps], 0, atol=1e-4)
+@pytest.mark.parametrize("name", MODELS)
+def test_the_hessian_is_exact_on_any_axes(core, name):
+    axes, departs, turns = MODELS[name]
+    window, residual, _ = small_window(core, *MODELS[name])
+    start = np.array([[0.3, 0.2, 1.0], [2.0, -0.4, 2.5]])[:, : axes + departs]
+    fit = window.fit(start, 0.0, np.inf, ridge=False)
+    assert fit.residual_energy == pytest.approx(residual(start))
+
+    def cost(step):  # the core's steps are along great circles
+        moves = step[: start.size].reshape(-1, 2).T
+        moved = start + moves
+        if axes == 2:
+            moved[:, 0] = start[:, 0] + moves[:, 0] / np.cos(moved[:, 1])
+            moved[:, 1] -= np.tan(start[:, 1]) * moves[:, 0] ** 2 / 2
+        return residual(moved, step[-1] * turns)
+
+    steps = 1e-4 * np.eye(start.size + turns)
     hessian = [
         [cost(a + b) - cost(a - b) - cost(b - a) + cost(-a - b) for a in steps] for b in steps
     ]
     np.testing.assert_allclose(fit.hessian, np.array(hessian) / 4e-8, rtol=1e-3, atol=1e-3)
 
 
-@pytest.mark.parametrize("axes", [1, 2])
-def test_scan_is_the_fall_from_one_more_path(core, axes):
-    likelihood, residual, grid = small_likelihood(core, axes)
-    held = np.array([[2.0, 0.2], [3.0, -0.4]])[:, :axes]
-    fit = likelihood.fit(held, np.empty((0, 2)), 1.0, np.inf)
-    falls = [residual(held) - residual(np.vstack([held, point])) for point in grid]
-    np.testing.assert_allclose(likelihood.falls(fit), falls, rtol=1e-6)
+@pytest.mark.parametrize("name", MODELS)
+def test_fit_stops_at_a_minimum(core, name):
+    axes, departs, turns = MODELS[name]
+    window, residual, _ = small_window(core, *MODELS[name])
+    fit = window.fit(np.array([[0.3, 0.2, 1.0]])[:, : axes + departs], 0.0, 1e-12, ridge=False)
+    point = np.append(fit.directions, fit.offset)
+    for step in 1e-4 * np.eye(len(point))[: axes + departs + turns]:
+        above, below = (residual(p[None, :-1], p[-1]) for p in (point + step, point - step))
+        assert (above - below) / 2e-4 == pytest.approx(0, abs=1e-4)
 
 
-def test_fit_keeps_to_its_limits(core):
-    likelihood, _, _ = small_likelihood(core, 1)
-    free = likelihood.fit([[0.3]], np.empty((0, 2)), 1.0, 1e-9).directions[0, 0]
+@pytest.mark.parametrize("name", MODELS)
+def test_scan_is_the_fall_from_one_more_path(core, name):
+    window, residual, grid = small_window(core, *MODELS[name])
+    start = np.array([[2.0, 0.2, 1.5], [3.0, -0.4, 2.0]])[:, : grid.shape[1]]
+    fit = window.fit(start, 0.0, 0.5, ridge=False)
+    held = residual(fit.directions, fit.offset)
+    falls = [held - residual(np.vstack([fit.directions, point]), fit.offset) for point in grid]
+    np.testing.assert_allclose(window.falls(fit), falls, rtol=1e-5)
+
+
+def test_fit_keeps_to_where_the_response_is_known(core):
+    free, held = (
+        small_window(core, *MODELS["azimuth"], domain)[0].fit([[0.3]], 1.0, 1e-9).directions[0, 0]
+        for domain in (None, core.Sector(0.29, 0.02))
+    )
     assert abs(free - 0.3) > 0.02
-    held = likelihood.fit([[0.3]], [[0.29, 0.31]], 1.0, 1e-9).directions[0, 0]
     assert held == pytest.approx(0.3 + 0.01 * np.sign(free - 0.3))
 
 

@@ -50,7 +50,7 @@ def test_covariance_is_the_same_to_the_bit_for_any_split(core, channels, scale, 
     y = noise(LENGTH, channels) * np.float32(scale)
     total = core.CovarianceSum(channels)
     total.add(y)
-    whole, fourth_power = total.take()
+    whole, fourth_power, mean = total.take()
     for piece in np.split(y, splits):
         total.add(piece)
     again = total.take()
@@ -58,6 +58,8 @@ def test_covariance_is_the_same_to_the_bit_for_any_split(core, channels, scale, 
     assert again[1] == fourth_power
     exact = y.astype(complex) / scale
     np.testing.assert_allclose(whole / scale**2, exact.T @ exact.conj() / LENGTH, atol=1e-6)
+    np.testing.assert_array_equal(again[2], mean)
+    np.testing.assert_allclose(mean / scale, exact.mean(axis=0), atol=1e-6)
     assert fourth_power / scale**4 == pytest.approx((abs(exact) ** 4).sum() / LENGTH, rel=1e-5)
 
 

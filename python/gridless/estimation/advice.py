@@ -48,7 +48,9 @@ _BY_STATUS = {
 }
 
 
-def advice(status: str, cause: object, weak_chains: list[int], dc: str, may_be_elevated: bool) -> str | None:
+def advice(
+    status: str, cause: object, weak_chains: list[int], dc: str, may_be_elevated: bool
+) -> str | None:
     """Return one sentence or two for a status and the core's cause, or None if all is well."""
     text = _BY_CAUSE.get(cause) or _BY_STATUS.get(status)
     if may_be_elevated and cause in (core.Cause.array_error, core.Cause.unexplained):

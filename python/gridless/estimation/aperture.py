@@ -8,7 +8,7 @@ import numpy as np
 from gridless.checks import InputError
 from gridless.core import core
 from gridless.estimation.sector import TURN, Sector, sector_from_degrees
-from gridless.model.array import Array, thin_axes
+from gridless.model.array import Array, mirror_side, thin_axes
 from gridless.model.manifold import centred_phases, separate
 from gridless.model.measured_array import AnyArray, bearing_variance, element_power
 
@@ -84,16 +84,12 @@ class Aperture:
         if axes is not None and abs(axes[2, 2]) > 0.1:
             self._normal = axes[2] * np.sign(axes[2, 2])
             self.notice = "a flat array cannot tell above from below; reporting the upper side"
-        elif (axis := array.line_axis_deg) is not None:
+        elif (side := mirror_side(array)) is not None:
+            name, axis = side
             left = np.array([-math.sin(math.radians(axis)), math.cos(math.radians(axis)), 0.0])
-            upright = np.column_stack([phases @ [left[1], -left[0], 0.0], phases[:, 2]])
-            panel = thin_axes(upright / TURN) is None
-            if panel and abs(axis - 90) <= 5:  # a panel in the y-z plane faces +x
-                left, axis = -left, axis + 180
             self._normal = left if axes is None else axes[2] * np.sign(axes[2] @ left)
             self.notice = (
-                f"{'an upright panel' if panel else 'a line array'} cannot tell its two sides "
-                f"apart; reporting the half-plane from "
+                f"{name} cannot tell its two sides apart; reporting the half-plane from "
                 f"{round(axis) % 360}° to {(round(axis) + 179) % 360 + 1}°"
             )
         if self.notice is not None:

@@ -63,7 +63,9 @@ class Engine:
             # Phase and gain err alike, and each adds its own variance.
             error = 2 * math.radians(calibration_error if told is None else told) ** 2
             method, solver = (core.Method.auto, None) if self._convex is None else self._convex.core
-            made = core.Options(self.paths, false_alarm, error, method, refine, solver, getattr(core.Dc, dc))
+            made = core.Options(
+                self.paths, false_alarm, error, method, refine, solver, getattr(core.Dc, dc)
+            )
             self._options = {calibration_error: made}
         return self._options[calibration_error]
 
@@ -104,7 +106,9 @@ class Engine:
         warm = self._cold if self._tracker is None else self._tracker.last_directions
         tone = tone_of(groups) if groups[0].tone else None
         sweep = None if tone is None else core.Tone(*tone)
-        return core.estimate(model, measurements(groups), self.options(calibration_error), warm, sweep)
+        return core.estimate(
+            model, measurements(groups), self.options(calibration_error), warm, sweep
+        )
 
     def without_paths(self, offset: int, snapshots: int, status: str) -> Estimate:
         """Return the estimate of a window that gives none."""

@@ -128,7 +128,9 @@ class Estimator:
             seen = core.whiten(self._model(window), measurements(window.groups), *dead)
         if seen is None:
             return np.zeros(points)
-        return spectrum.of(self._aperture, seen.derotated(offset_left(estimate, window)), estimate, points)
+        return spectrum.of(
+            self._aperture, seen.derotated(offset_left(estimate, window)), estimate, points
+        )
 
     def _model(self, window: Window) -> Any:
         return self._models(window.combiner, tuple(group.layout for group in window.groups))

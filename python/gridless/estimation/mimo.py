@@ -15,7 +15,6 @@ from gridless.estimation.estimate import Estimate, path_steering
 from gridless.estimation.mimo_pairing import decoupled_pairs
 from gridless.estimation.sector import sector_from_degrees
 from gridless.model.arguments import checked_array, checked_combiner
-from gridless.model.array import Array
 from gridless.model.combiner import Combiner
 from gridless.model.manifold import separate
 from gridless.model.measured_array import AnyArray
@@ -109,17 +108,11 @@ class MimoEstimator:
         self._sweeps: dict[tuple[int, int], _Sweep | str] = {}
         if isinstance(lack := self._sweep(self.snapshots, 0), str):
             raise InputError(lack)
-        lines = {"departures": tx_array} | ({} if sector or elevation else {"arrivals": array})
-        sides = [
-            f"{what} are reported from {axis:g}° to {axis + 180:g}°"
-            for what, end in sorted(lines.items())
-            if isinstance(end, Array) and (axis := end.line_axis_deg) is not None
-        ]
-        notices = [
-            apertures[0].notice if elevation else None,
-            f"a line cannot tell its sides apart: {', '.join(sides)}" if sides else None,
-        ]
-        self.notice = "; ".join(filter(None, notices)) or None
+        ends = {"departures": apertures[1]}
+        if sector is None or elevation:
+            ends = {"arrivals": apertures[0]} | ends
+        notices = [f"for {what}, {end.notice}" for what, end in ends.items() if end.notice]
+        self.notice = "; ".join(notices) or None
 
     def estimate(
         self, samples: ArrayLike, offset: int = 0, position: int | None = None
@@ -170,7 +163,7 @@ class MimoEstimator:
         return core.report(window, held, self._engine.options())
 
     def _with_channel(self, estimate: Estimate, gains: np.ndarray) -> MimoEstimate:
-        departures = self.tx_array.steering([path.departure_deg for path in estimate.paths])
+        departures = self.tx_array.steering([path.departure_deg or 0.0 for path in estimate.paths])
         channel = (path_steering(self.array, estimate.paths) * gains) @ departures.conj().T
         known = vars(replace(estimate, gain_covariance=None))
         return MimoEstimate(**known, gains=gains, channel=channel)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridless.checks import InputError
-from gridless.model.array import Array
+from gridless.model.array import Array, mirror_side
 from gridless.model.combiner import Combiner
 from gridless.model.impairments import Impairments
 from gridless.model.manifold import separate
@@ -40,7 +40,8 @@ class Survey:
     ) -> None:
         self.array = array
         self.looks = _looks(combiner, snapshots, block_length, noise or Impairments())
-        self.axis_deg = array.line_axis_deg if isinstance(array, Array) else None
+        side = mirror_side(array) if isinstance(array, Array) else None
+        self.axis_deg = None if side is None else side[1]
         if isinstance(array, Array):
             low, width = (0.0, 360.0) if self.axis_deg is None else (self.axis_deg, 180.0)
         else:

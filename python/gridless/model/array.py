@@ -153,6 +153,19 @@ class Array:
         return cls(np.column_stack([metres.real, metres.imag]), frequency_hz)
 
 
+def mirror_side(array: Array) -> tuple[str, float] | None:
+    """Return what a line or an upright panel is called, and where its reported half-plane starts.
+
+    That is left of a line's axis. A panel in the y-z plane faces +x, as SigMF's do.
+    """
+    if (axis := array.line_axis_deg) is None:
+        return None
+    along = array.positions @ [np.cos(np.radians(axis)), np.sin(np.radians(axis)), 0.0]
+    if thin_axes(np.column_stack([along, array.positions[:, 2]]) / array.wavelength) is not None:
+        return "a line array", axis
+    return "an upright panel", axis + 180 * (abs(axis - 90) <= 5)
+
+
 def thin_axes(wavelengths: np.ndarray) -> np.ndarray | None:
     """Return the points' principal axes as rows, longest first, if they are thin along the last."""
     centred = wavelengths - wavelengths.mean(axis=0)

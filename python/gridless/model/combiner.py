@@ -171,8 +171,12 @@ class Combiner:
         if turns.ndim != 1 or len(set(turns.tolist())) < 2:
             raise InputError("order must list two or more different antennas, such as [0, 1, 2, 3]")
         highest = None if antennas is None else whole_number("antennas", antennas, 2) - 1
-        numbers = np.array([whole_number("an antenna of the order", n, 0, highest) for n in turns.tolist()])
-        return cls(numbers[:, None, None] == np.arange((highest or numbers.max()) + 1), dwell, settling)
+        numbers = np.array(
+            [whole_number("an antenna of the order", n, 0, highest) for n in turns.tolist()]
+        )
+        return cls(
+            numbers[:, None, None] == np.arange((highest or numbers.max()) + 1), dwell, settling
+        )
 
     @classmethod
     def dft(cls, chains: int, antennas: int, *, count: int = 1, dwell: int = 1) -> Combiner:

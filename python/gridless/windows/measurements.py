@@ -72,7 +72,7 @@ def measure(
 def blocks_of(
     count: int, combiner: Combiner, position: int, block_length: int
 ) -> Iterator[tuple[np.ndarray, int]]:
-    """Yield the rows of blocks that are alike, (blocks, length), and their place in the schedule."""
+    """Yield the rows of like blocks, (blocks, length), and their place in the schedule."""
     starts = np.unique(np.append(0, np.arange(-position % block_length, count, block_length)))
     lengths = np.diff(starts, append=count)
     for length, same_length in _equal_keys(lengths):
@@ -104,7 +104,9 @@ def arrange(combiner: Combiner, position: int, length: int) -> tuple[Layout, np.
     mean_times = np.bincount(indices, times)[matrices] / holds
     ordered, firsts = times[np.argsort(indices, kind="stable")], np.cumsum(holds) - holds
     stride = np.gcd.reduce(ordered - np.repeat(ordered[firsts], holds), initial=0)
-    if stride > 1:  # on the snapshots' own lattice, an offset's aliases turn the sum as they do each
+    if (
+        stride > 1
+    ):  # on the snapshots' own lattice, an offset's aliases turn the sum as they do each
         mean_times -= (mean_times - ordered[firsts]) % stride
     layout = Layout(tuple(matrices.tolist()), tuple(holds.tolist()), tuple(mean_times.tolist()))
     return layout, ordered

@@ -67,7 +67,9 @@ class Group:
         if self.is_covariance:
             return self
         covariance, fourth_power, mean = _moments(self.values)
-        return Group(self.layout, self.count, covariance, True, self.values, fourth_power, mean, self.tone)
+        return Group(
+            self.layout, self.count, covariance, True, self.values, fourth_power, mean, self.tone
+        )
 
     def joined(self, other: Group) -> Group:
         """Return the group of both groups' measurements."""
