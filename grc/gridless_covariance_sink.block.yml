@@ -34,6 +34,18 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'part' if squelch_db is None else 'none' }
+-   id: signals
+    label: Find Signals
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if signals else 'part' }
+-   id: band
+    label: Band (Hz)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if band is None else 'none' }
 -   id: live
     label: Live
     dtype: bool
@@ -65,12 +77,47 @@ parameters:
     dtype: real
     default: '0'
     hide: part
+-   id: false_alarm
+    label: False Alarm Rate
+    category: Advanced
+    dtype: real
+    default: '0.01'
+    hide: ${ 'part' if signals else 'all' }
+-   id: dc
+    label: DC
+    category: Advanced
+    dtype: enum
+    default: auto
+    options: [auto, remove, keep]
+    option_labels: [Auto, Remove, Keep]
+    hide: part
+-   id: sample_rate
+    label: Sample Rate
+    category: Radio
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if sample_rate else 'part' }
+-   id: frequency_hz
+    label: Radio Frequency (Hz)
+    category: Radio
+    dtype: raw
+    default: None
+    hide: ${ 'part' if frequency_hz is None else 'none' }
+-   id: retune_s
+    label: Retune Time (s)
+    category: Radio
+    dtype: raw
+    default: None
+    hide: part
 
 inputs:
 -   domain: stream
     dtype: complex
     vlen: ${ combiner.chains if ports == 'vector' else 1 }
     multiplicity: ${ 1 if ports == 'vector' else combiner.chains }
+-   domain: message
+    id: command
+    optional: true
 
 outputs:
 -   domain: message
@@ -81,6 +128,12 @@ asserts:
 - ${ block_length >= 1 and snapshots % block_length == 0 }
 - ${ averaging == 'block' or hop is None or 1 <= hop <= snapshots }
 - ${ averaging != 'sliding' or hop is None or snapshots % hop == 0 }
+- ${ band is None or (len(band) == 2 and band[0] < band[1]) }
+- ${ block_length == 1 or (band is None and not signals) }
+- ${ 0 < false_alarm <= 0.5 }
+- ${ sample_rate >= 0 }
+- ${ frequency_hz is None or frequency_hz > 0 }
+- ${ retune_s is None or retune_s >= 0 }
 
 templates:
     imports: from gnuradio import gridless
@@ -97,16 +150,27 @@ templates:
             pilots=${pilots},
             full_scale=${full_scale},
             converter_hz=${converter_hz},
+            signals=${signals},
+            band=${band},
+            false_alarm=${false_alarm},
+            dc='${dc}',
+            sample_rate=${sample_rate},
+            frequency_hz=${frequency_hz},
+            retune_s=${retune_s},
         )
     callbacks:
     - set_snapshots(${snapshots})
     - set_squelch_db(${squelch_db})
+    - set_band(${band})
+    - set_false_alarm(${false_alarm})
+    - set_frequency_hz(${frequency_hz})
 
 documentation: |-
     Reduces a stream to the windows that the Angle Estimator takes. No window spans a gap, a retune or a change of weights.
 
     Input
     in: the M chains. Reads the tags rx_time, rx_rate, rx_freq, schedule and correction.
+    command: a retune, as for a USRP: a dictionary or a pair with the key freq. The key band picks a band.
 
     Output
     window: a message for each window, and a shorter one at the stream's end.
@@ -121,5 +185,11 @@ documentation: |-
     Block Length: the snapshots over which the gains stay constant, such as one sweep of an analog beamformer.
     Pilots: the transmitter's repeating unit-modulus sequence, or None to work blind.
     Live: No for a recording or a simulation, which loses nothing and repeats exactly. Yes for a radio, which is never kept waiting.
+    Find Signals: find each signal in the spectrum and estimate it alone, with a message for each. Use windows of thousands of snapshots.
+    Band: (low, high) in Hz from the carrier, to use only that part of the spectrum. None is all of it.
+    False Alarm Rate, DC: the chance that noise gives a signal; and a band or a signal leaves DC out unless Keep. Set both as in the Angle Estimator.
+    Sample Rate: the stream's own, if it has no rx_rate tag or has passed a decimator; 0 takes it from the tag.
+    Radio Frequency: what the radio is tuned to, for one that sets no rx_freq tag. It can change while running.
+    Retune Time: how long the samples after a retune are left out, with the status retuning. None is 20 ms, but 0 after a tag unless Live.
 
 file_format: 1

@@ -40,6 +40,9 @@ inputs:
 - {domain: message, id: spectrum, optional: true}
 - {domain: message, id: truth, optional: true}
 
+outputs:
+- {domain: message, id: command, optional: true}
+
 asserts:
 - ${ history_s > 0 }
 
@@ -59,6 +62,9 @@ documentation: |-
     angles: from the Receiver or the Angle Estimator.
     spectrum: from the same block.
     truth: from the Array Channel; drawn as diamonds and dotted lines.
+
+  Output
+    command: the band picked with the mouse in the spectrum by frequency, which shows while the receiver finds signals or has a band. Connect it to the command port of the Receiver or the Covariance Sink.
 
   Parameters
     Array: the id of the Array variable.

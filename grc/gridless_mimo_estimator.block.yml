@@ -89,12 +89,33 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'part' if array_error is None else 'none' }
+-   id: sample_rate
+    label: Sample Rate
+    category: Radio
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if sample_rate else 'part' }
+-   id: frequency_hz
+    label: Radio Frequency (Hz)
+    category: Radio
+    dtype: raw
+    default: None
+    hide: ${ 'part' if frequency_hz is None else 'none' }
+-   id: retune_s
+    label: Retune Time (s)
+    category: Radio
+    dtype: raw
+    default: None
+    hide: part
 
 inputs:
 -   domain: stream
     dtype: complex
     vlen: ${ (combiner.chains if combiner else array.size) if ports == 'vector' else 1 }
     multiplicity: ${ 1 if ports == 'vector' else combiner.chains if combiner else array.size }
+-   domain: message
+    id: command
+    optional: true
 
 outputs:
 -   domain: message
@@ -111,6 +132,9 @@ asserts:
 - ${ sector_deg is None or len(sector_deg) == 2 }
 - ${ 0 < false_alarm <= 0.5 }
 - ${ array_error is None or 0 <= array_error <= 45 }
+- ${ sample_rate >= 0 }
+- ${ frequency_hz is None or frequency_hz > 0 }
+- ${ retune_s is None or retune_s >= 0 }
 
 templates:
     imports: from gnuradio import gridless
@@ -131,13 +155,19 @@ templates:
             refine=${refine},
             pilots=${pilots},
             converter_hz=${converter_hz},
+            sample_rate=${sample_rate},
+            frequency_hz=${frequency_hz},
+            retune_s=${retune_s},
         )
+    callbacks:
+    - set_frequency_hz(${frequency_hz})
 
 documentation: |-
     Finds each path's arrival, departure and gain from one sweep of the transmitter's beams.
 
     Input
     in: the RF chains. The stream's first snapshot must be the precoder's first beam.
+    command: a retune, as for a USRP: a dictionary or a pair with the key freq.
 
     Output
     angles: a dictionary for each sweep, with status, paths (azimuth_deg, departure_deg, their error bars, power) and complex gains, strongest first.
@@ -153,5 +183,8 @@ documentation: |-
     Converter: added to the radio's rx_freq to give the carrier at the antennas.
     Elevation: of the arrivals too. Track: give each path a lasting id.
     Array Error: the RMS error of each element's phase and gain. None takes it from a Calibrator upstream, or judges it from the data.
+    Sample Rate: the stream's own, if it has no rx_rate tag or has passed a decimator; 0 takes it from the tag.
+    Radio Frequency: what the radio is tuned to, for one that sets no rx_freq tag. It can change while running.
+    Retune Time: how long the samples after a retune are left out, with the status retuning. None is 20 ms, but 0 after a tag unless Live.
 
 file_format: 1

@@ -83,6 +83,18 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'part' if squelch_db is None else 'none' }
+-   id: signals
+    label: Find Signals
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if signals else 'part' }
+-   id: band
+    label: Band (Hz)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if band is None else 'none' }
 -   id: live
     label: Live
     dtype: bool
@@ -170,12 +182,33 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'part' if array_error is None else 'none' }
+-   id: sample_rate
+    label: Sample Rate
+    category: Radio
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if sample_rate else 'part' }
+-   id: frequency_hz
+    label: Radio Frequency (Hz)
+    category: Radio
+    dtype: raw
+    default: None
+    hide: ${ 'part' if frequency_hz is None else 'none' }
+-   id: retune_s
+    label: Retune Time (s)
+    category: Radio
+    dtype: raw
+    default: None
+    hide: part
 
 inputs:
 -   domain: stream
     dtype: complex
     vlen: ${ (array.size if combiner is None or emulate else combiner.chains) if ports == 'vector' else 1 }
     multiplicity: ${ 1 if ports == 'vector' else (array.size if combiner is None or emulate else combiner.chains) }
+-   domain: message
+    id: command
+    optional: true
 
 outputs:
 -   label: gains
@@ -213,6 +246,12 @@ asserts:
 - ${ array_error is None or 0 <= array_error <= 45 }
 - ${ max_paths >= 1 }
 - ${ matched_frames == 0 or (matched_frames > 0 and emulate and combiner is not None) }
+- ${ band is None or (len(band) == 2 and band[0] < band[1]) }
+- ${ block_length == 1 or (band is None and not signals) }
+- ${ not signals or (outputs == 'none' and matched_frames == 0) }
+- ${ sample_rate >= 0 }
+- ${ frequency_hz is None or frequency_hz > 0 }
+- ${ retune_s is None or retune_s >= 0 }
 
 templates:
     imports: from gnuradio import gridless
@@ -245,6 +284,11 @@ templates:
             pilots=${pilots},
             full_scale=${full_scale},
             converter_hz=${converter_hz},
+            signals=${signals},
+            band=${band},
+            sample_rate=${sample_rate},
+            frequency_hz=${frequency_hz},
+            retune_s=${retune_s},
         )
     callbacks:
     - |-
@@ -256,12 +300,15 @@ templates:
     - set_paths(${paths})
     - set_sector_deg(${sector_deg})
     - set_false_alarm(${false_alarm})
+    - set_band(${band})
+    - set_frequency_hz(${frequency_hz})
 
 documentation: |-
     The whole receiver: Hybrid Combiner, Covariance Sink, Angle Estimator and Path Gain.
 
     Input
     in: the N antennas or, with Emulate Combiner off, the M chains of a hardware combiner.
+    command: a retune, as for a USRP: a dictionary or a pair with the key freq. The key band picks a band.
 
     Output
     gains, csi: each snapshot's path gains, and the channel at the antennas.
@@ -288,5 +335,10 @@ documentation: |-
     Live: No for a recording or a simulation, which loses nothing and repeats exactly. Yes for a radio, which is never kept waiting.
     DC: Auto counts a window's mean as paths only where it fits them. Remove it for a radio, whose tone is off centre.
     Array Error: the RMS error of each element's phase and gain. None takes it from a Calibrator upstream, or judges it from the data.
+    Find Signals: find each signal in the spectrum and estimate it alone, with a message for each. Use windows of thousands of snapshots.
+    Band: (low, high) in Hz from the carrier, to use only that part of the spectrum. None is all of it.
+    Sample Rate: the stream's own, if it has no rx_rate tag or has passed a decimator; 0 takes it from the tag.
+    Radio Frequency: what the radio is tuned to, for one that sets no rx_freq tag. It can change while running.
+    Retune Time: how long the samples after a retune are left out, with the status retuning. None is 20 ms, but 0 after a tag unless Live.
 
 file_format: 1

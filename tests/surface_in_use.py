@@ -59,6 +59,11 @@ def offset_sweeps():
     return SWEEP.apply(signal(128, block_length=16) * turning)
 
 
+def two_tones():
+    tones = np.exp(1j * np.outer(np.arange(500), [-1, 1]))
+    return tones @ ARRAY.steering([100, 250]).T + signal(500, power=1e-6)
+
+
 def swept(count):
     link = gridless.MimoChannel(ARRAY, ARRAY, [30, 200], [110, 310], snr_db=30)
     return link.send(np.tile(PRECODER, count).T).samples
@@ -146,6 +151,7 @@ def receiver_messages():
     yield from receive(dead_chain(), FIXED)
     yield from receive(offset_sweeps(), SWEEP, 128, block_length=16)
     yield from receive(signal(300), FIXED, 100, emulate=True, matched_frames=2)
+    yield from receive(two_tones(), tags=uhd_tags(0, 0), signals=True)
 
     # A live window that does not start where the last one ended tells of dropped snapshots.
     group = {"count": 20, "shape": [8, 8], "values": np.eye(8, dtype=complex).ravel()}
@@ -169,6 +175,8 @@ def window_messages():
     yield from sent(sink, ["window"], faulty(), tags)
     sink = gridless.covariance_sink(SWEEP, 128, block_length=16)
     yield from sent(sink, ["window"], offset_sweeps())
+    sink = gridless.covariance_sink(identity, 500, signals=True, sample_rate=1e6)
+    yield from sent(sink, ["window"], two_tones())
 
 
 def simulator_messages():
@@ -230,6 +238,7 @@ def json_lines(folder):
         [saved("dead", dead_chain()), *array, "--combiner", saved("fixed", FIXED.matrices)],
         [saved("offset", offset_sweeps()), *array, *sweep],
         [saved("swept", swept(1)), *array, *transmitter],
+        [saved("tones", two_tones()), *array, "--signals", "--sample-rate", 1e6],
     ):
         found = capture_files.run("estimate", *words, "--json").lines
         yield from (f"json {key}" for key in fields(found))

@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "Array": "model.array",
+    "BandEstimator": "streaming.band_estimator",
     "Calibration": "calibration.calibration",
     "Channel": "model.channel",
     "Combiner": "model.combiner",

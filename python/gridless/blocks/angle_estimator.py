@@ -13,7 +13,7 @@ from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
 from gridless.streaming.stream import Cut
-from gridless.streaming.stream_estimator import StreamEstimator
+from gridless.streaming.stream_estimator import Finding, StreamEstimator, azimuth_spectrum
 
 _LIVE_BACKLOG = 8  # windows waiting, at which all but the newest are dropped
 _FAR_FROM_CARRIER = 0.25
@@ -30,7 +30,7 @@ class angle_estimator(Block):
 
     ``spectrum``, ``covariance`` (R_h) and ``weights`` (Aᴴ) cost nothing unless connected.
     ``combiner`` and ``block_length`` are checked against the options at once; each window then
-    brings its own.
+    brings its own. A window that was divided into signals gives a message for each.
     """
 
     def __init__(
@@ -124,27 +124,34 @@ class angle_estimator(Block):
         """Publish on every port. Other blocks wait for these, so a failure is answered too."""
         window = cut.window
         try:
-            estimate, notes = stream_estimator.estimate(cut)
+            found = stream_estimator.findings(cut)
         except Exception as error:
             self.warn(f"the window at {window.offset} failed with {error!r}", "failed")
-            estimate, notes = Estimate(window.offset, window.snapshots, "failed"), {}
-        notes |= {
+            failed = Estimate(window.offset, window.snapshots, "failed")
+            found = [Finding(failed, {}, window, stream_estimator.estimator)]
+        for index, one in enumerate(found):
+            self._publish_finding(cut, one, len(found) - 1 - index)
+            self._tell(one.estimate, one.notes, stream_estimator)
+        solved = [one for one in found if one.estimate.paths or one.estimate.status == "ok"]
+        if self.wanted("spectrum") and solved and not cut.matched:
+            power = azimuth_spectrum(solved)
+            self.publish("spectrum", spectrum_message(window.offset, power, cut.spectrum))
+
+    def _publish_finding(self, cut: Cut, finding: Finding, more: int) -> None:
+        estimate, array = finding.estimate, finding.estimator.array
+        notes = finding.notes | {
             "rx_time": cut.time and time_pmt(cut.time),
             "dropped_snapshots": self._dropped or None,
+            "more_signals": more or None,
         }
         self.publish("angles", estimate_message(estimate, notes), Answer(estimate, notes))
-        array, stamp = stream_estimator.estimator.array, {"offset": window.offset}
+        stamp = {"offset": estimate.offset, "band_hz": notes.get("band_hz")}
         if self.wanted("weights"):
             fits = estimate.paths and not (cut.matched and estimate.status == "poor_fit")
             matrix = matrix_entries(estimate.steering(array).conj().T) if fits else {}
             self.publish("weights", {**stamp, "position": cut.position, **matrix})
         if self.wanted("covariance"):
             self.publish("covariance", stamp | matrix_entries(estimate.channel_covariance(array)))
-        solved = estimate.paths or estimate.status == "ok"
-        if self.wanted("spectrum") and solved and not cut.matched:
-            power = stream_estimator.estimator.spectrum(window, estimate)
-            self.publish("spectrum", spectrum_message(window.offset, power))
-        self._tell(estimate, notes, stream_estimator)
 
     def _count_drops(self, cut: Cut) -> None:
         if cut.window.offset > self._reached:

@@ -8,17 +8,20 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pmt
 
 from gridless.blocks.block import Block
-from gridless.blocks.messages import read_estimate, read_spectrum, read_truth
+from gridless.blocks.messages import read_bins, read_estimate, read_spectrum, read_truth
+from gridless.blocks.pmts import symbol
 from gridless.checks import InputError, finite_number, positive_number
 from gridless.model.arguments import checked_array
 from gridless.model.measured_array import AnyArray
-from gridless.plotting.frame import FAULTS, Dial, Frame
-from gridless.plotting.history import CAPACITY, History
+from gridless.plotting.frame import FAULTS, Bins, Dial, Frame
+from gridless.plotting.history import CAPACITY, History, Line, joined
 
 _STALE_S = 2.0
 _RATE_OVER_S = 2.0
+_MOST_SIGNALS = 256
 
 
 class display(Block):
@@ -27,6 +30,7 @@ class display(Block):
     With ``compass``, angles are shown as bearings, clockwise from north;
     ``mounting_offset_deg`` is the bearing of the array's 0° direction. Messages are only
     stored as they arrive and are read at the next frame, so no update rate builds a backlog.
+    A band that is picked with the mouse goes out on ``command``.
     """
 
     def __init__(
@@ -55,11 +59,14 @@ class display(Block):
         self._dial = self._dial_drawn = Dial(offset if compass else None)
         self._frame = Frame(History(self._span_s))
         self._lock = threading.Lock()
-        self._estimates: deque[tuple[float, Any]] = deque(maxlen=CAPACITY)
+        self._estimates: deque[tuple[float, list[Any]]] = deque(maxlen=CAPACITY)
+        self._signals: deque[Any] = deque(maxlen=_MOST_SIGNALS)  # of the window that is arriving
         self._newest: dict[str, Any] = {}
         self._received = 0
         self._arrivals: deque[tuple[float, int]] = deque()  # (time, messages so far)
-        self._widget = LiveView(View(array, self._dial, self._title, self._span_s), self._update)
+        view = View(array, self._dial, self._title, self._span_s)
+        self._widget = LiveView(view, self._update, self._pick)
+        self.add_output("command")
         self.add_input("angles", self._on_angles)
         self.add_input("spectrum", lambda message: self._newest.update(spectrum=message))
         self.add_input("truth", lambda message: self._newest.update(truth=message))
@@ -73,30 +80,38 @@ class display(Block):
         offset = finite_number("mounting_offset_deg", mounting_offset_deg)
         self._dial = Dial(offset if self._compass else None)
 
+    def _pick(self, band: tuple[float, float]) -> None:
+        self.publish("command", {"band": band})
+
     def _on_angles(self, message: Any) -> None:
-        now = time.monotonic()
+        self._signals.append(message)
+        if pmt.is_dict(message) and pmt.dict_has_key(message, symbol("more_signals")):
+            return
+        now, messages = time.monotonic(), list(self._signals)
+        self._signals.clear()
         with self._lock:
             self._received += 1
             if self._estimates and now - self._estimates[-1][0] < self._span_s / CAPACITY:
                 now, _ = self._estimates.pop()
-            self._estimates.append((now, message))
+            self._estimates.append((now, messages))
 
     def _update(self) -> None:
         """Bring the view up to date. This runs in Qt's thread, where an exception would abort."""
         with self._lock:
             estimates, received = list(self._estimates), self._received
             self._estimates.clear()
-        for time_s, message in estimates:
-            self._take("angles", self._read_angles, message, time_s)
+        for time_s, messages in estimates:
+            self._take("angles", self._read_angles, messages, time_s)
             self._arrivals.append((time_s, received))
         for port, read in (("spectrum", self._read_spectrum), ("truth", self._read_truth)):
             if (message := self._newest.pop(port, None)) is not None:
                 self._take(port, read, message)
-        if self._dial != self._dial_drawn:
+        bands = self._frame.bins is not None
+        if self._dial != self._dial_drawn or bands != (self._widget.view.bands is not None):
             from gridless.plotting.view import View
 
             self._dial_drawn = self._dial
-            self._widget.set_view(View(self._array, self._dial, self._title, self._span_s))
+            self._widget.set_view(View(self._array, self._dial, self._title, self._span_s, bands))
         if not self._frame.paths and self._frame.line.get("status", "ok") != "ok":
             self._frame = replace(self._frame, spectrum=None)  # such a window has none
         now = time.monotonic()
@@ -123,20 +138,28 @@ class display(Block):
         except Exception as error:
             self.warn(f"a message on {port} is ignored: {error}", kind=port)
 
-    def _read_angles(self, message: Any, time_s: float) -> None:
+    def _read_angles(self, messages: list[Any], time_s: float) -> None:
+        self._frame.history.add(joined([self._line(message) for message in messages]), time_s)
+
+    def _line(self, message: Any) -> Line:
         estimate, notes = read_estimate(message)
         line = estimate.to_dict()
         for path in line["paths"]:
             path.update({key: (int if key == "id" else float)(path[key]) for key in path})
         line |= {key: list(map(int, notes[key])) for key in FAULTS if key in notes}
         power = np.asarray(notes.get("channel_power", ()), float)
-        self._frame.history.add(line, time_s)
+        if "band_hz" in notes:
+            low, high = map(float, notes["band_hz"])
+            line["band_hz"] = low, high
         if not notes.get("matched"):  # its outputs are beams on the paths, and fewer
             self._frame = replace(self._frame, channel_power=power)
+        return line
 
     def _read_spectrum(self, message: Any) -> None:
-        power = read_spectrum(message)
-        self._frame = replace(self._frame, spectrum=power if len(power) else None)
+        power, bins = read_spectrum(message), read_bins(message)
+        self._frame = replace(
+            self._frame, spectrum=power if len(power) else None, bins=bins and Bins(*bins)
+        )
 
     def _read_truth(self, message: Any) -> None:
         truth_deg = [path.azimuth_deg for path in read_truth(message)]

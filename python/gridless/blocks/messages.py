@@ -14,9 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridless.blocks.pmts import entries, from_pmt, to_pmt
-from gridless.checks import InputError, finite_number, whole_number
+from gridless.checks import InputError, finite_array, finite_number, positive_number, whole_number
 from gridless.estimation.estimate import Estimate, Path
 from gridless.model.combiner import Combiner
+from gridless.windows.bands import Spectrum
 
 _PATH_KEYS = {field.name for field in fields(Path)}
 _REMEMBERED_COMBINERS = 16
@@ -84,15 +85,37 @@ def read_truth(message: Any) -> tuple[Path, ...]:
         return _paths(from_pmt(entries(message)["paths"]))
 
 
-def spectrum_message(offset: int, power: np.ndarray) -> Any:
-    """Return linear ``power`` at evenly spaced azimuths from 0°, counter-clockwise."""
-    return to_pmt({"offset": offset, "power": power})
+def spectrum_message(offset: int, power: np.ndarray, bands: Spectrum | None = None) -> Any:
+    """Return linear ``power`` at evenly spaced azimuths from 0°, counter-clockwise.
+
+    Where the window was divided by frequency, its power spectrum goes with it.
+    """
+    record = {"offset": offset, "power": power}
+    if bands is not None:
+        record |= {
+            "bin_power": bands.power,
+            "sample_rate": bands.sample_rate,
+            "band_hz": bands.band.edges_hz,
+        }
+    return to_pmt(record)
 
 
 def read_spectrum(message: Any) -> np.ndarray:
     """Return a spectrum message's powers."""
     with reading("spectrum message"):
         return np.asarray(from_pmt(entries(message)["power"]), float).ravel()
+
+
+def read_bins(message: Any) -> tuple[np.ndarray, float, tuple[float, float]] | None:
+    """Return a spectrum message's power by frequency, sample rate and band, if it has them."""
+    with reading("spectrum message"):
+        found = entries(message)
+        if "bin_power" not in found:
+            return None
+        power = finite_array("bin_power", from_pmt(found["bin_power"])).ravel()
+        whole_number("the number of bins", len(power))
+        low, high = finite_array("band_hz", from_pmt(found["band_hz"])).tolist()
+        return power, positive_number("sample_rate", from_pmt(found["sample_rate"])), (low, high)
 
 
 def matrix_entries(matrix: np.ndarray) -> dict[str, Any]:

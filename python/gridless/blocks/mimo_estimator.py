@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from gridless.blocks import process, tags
 from gridless.blocks.block import Block
+from gridless.blocks.commands import TunedSink
 from gridless.blocks.messages import estimate_message, matrix_entries
 from gridless.blocks.ports import gather, io_signature, signature
-from gridless.checks import InputError, finite_number
+from gridless.checks import InputError
 from gridless.estimation.estimate import Estimate
 from gridless.estimation.mimo import MimoEstimate, MimoEstimator, estimate_sweep
 from gridless.model.arguments import checked_array, checked_combiner
@@ -21,7 +22,7 @@ from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
 from gridless.streaming.stream_estimator import tuned
 from gridless.streaming.sweeps import Sweep, SweepCutter
-from gridless.streaming.timeline import converted
+from gridless.streaming.tuning import Tuning
 
 _QUEUED_SWEEPS = 4  # at which a recording waits
 
@@ -53,9 +54,12 @@ class mimo_estimator(gr.hier_block2):
         elevation: bool = False,
         track: bool = False,
         array_error: float | None = None,
+        sample_rate: float = 0,
+        frequency_hz: float | None = None,
+        retune_s: float | None = None,
     ) -> None:
         combiner = checked_combiner(combiner, checked_array(array))
-        converter_hz = finite_number("converter_hz", converter_hz)
+        self._tuning = Tuning(frequency_hz, converter_hz, retune_s, bool(live))
 
         @lru_cache(maxsize=1)
         def estimator_for(weights: Combiner, carrier_hz: float | None) -> MimoEstimator:
@@ -74,13 +78,15 @@ class mimo_estimator(gr.hier_block2):
             )
 
         first, in_sig = estimator_for(combiner, None), signature(ports, combiner.chains)
-        new_cutter = partial(SweepCutter, combiner, first.snapshots, pilots)
+        new_cutter = partial(SweepCutter, combiner, first.snapshots, pilots, sample_rate)
         gr.hier_block2.__init__(self, "mimo_estimator", io_signature(in_sig), io_signature([]))
         self._solver = _Solver(estimator_for, new_cutter, first.notice, bool(live))
-        self._reader = _Reader(in_sig, self._solver, first, converter_hz)
+        self._reader = _Reader(in_sig, self._solver, first.snapshots, self._tuning)
         for port in range(len(in_sig)):
             self.connect((self, port), (self._reader, port))
         self.msg_connect(self._reader, "ready", self._solver, "ready")
+        self.message_port_register_hier_in("command")
+        self.msg_connect(self, "command", self._reader, "command")
         for name in ("angles", "channel"):
             self.message_port_register_hier_out(name)
             self.msg_connect(self._solver, name, self, name)
@@ -89,6 +95,10 @@ class mimo_estimator(gr.hier_block2):
     def error(self) -> Exception | None:
         """What ended the block early, if anything did."""
         return self._reader.error or self._solver.error
+
+    def set_frequency_hz(self, frequency_hz: float | None) -> None:
+        """Tell of a retune that sets no tag. Like ``rx_freq``, this is the radio's frequency."""
+        self._tuning.tell(frequency_hz)
 
 
 class _Solver(Block):
@@ -150,9 +160,9 @@ class _Solver(Block):
             self.publish("channel", {"offset": sweep.offset, **matrix_entries(estimate.channel)})
 
     def _estimate(self, sweep: Sweep) -> Estimate:
-        status = "schedule_lost"
+        status = "retuning" if sweep.retuning else "schedule_lost"
         try:
-            if sweep.aligned:
+            if sweep.aligned and not sweep.retuning:
                 estimator = self._estimator_for(sweep.combiner, sweep.frequency_hz)
                 return estimate_sweep(
                     estimator,
@@ -167,29 +177,28 @@ class _Solver(Block):
         return Estimate(sweep.offset, len(sweep.samples), status)
 
 
-class _Reader(Block):
-    def __init__(
-        self, in_sig: list[Any], solver: _Solver, estimator: MimoEstimator, converter_hz: float
-    ) -> None:
-        Block.__init__(self, "mimo_estimator", in_sig)
-        self._solver, self._converter_hz = solver, converter_hz
-        self._chains, self._most = estimator.combiner.chains, _QUEUED_SWEEPS * estimator.snapshots
+class _Reader(TunedSink):
+    def __init__(self, in_sig: list[Any], solver: _Solver, beams: int, tuning: Tuning) -> None:
+        TunedSink.__init__(self, "mimo_estimator", in_sig, tuning)
+        self._solver, self._beams = solver, beams
         self.add_output("ready")
 
     def reset(self) -> None:
         self._solver.restart()
+        self._tuning.restart()
 
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         cutter, solver = self._solver.cutter, self._solver
+        self._tuning.arrived = cutter.offset + len(inputs[0])
         if len(solver.waiting) >= _QUEUED_SWEEPS and not solver.stopped:
             return self.idle()
-        count = len(inputs[0]) if solver.live else min(len(inputs[0]), self._most)
+        count = len(inputs[0]) if solver.live else min(len(inputs[0]), _QUEUED_SWEEPS * self._beams)
         samples = gather(inputs, count)
-        marks = tags.marks_of(self, tags.read_tags(self, count), self._chains)
+        marks = self._marks(cutter.timeline, cutter.offset, count)
         for mark, rows in tags.pieces(marks, cutter.offset, count):
-            solver.waiting.extend(
-                cutter.follow(converted(mark, self._converter_hz)) if mark else []
-            )
+            if mark is not None:
+                settled = self._tuning.settled(mark, cutter.timeline, self._beams)
+                solver.waiting.extend(cutter.follow(mark, settled))
             solver.waiting.extend(cutter.push(samples[rows], solver.live))
         if solver.waiting and not solver.backlog("ready"):
             self.publish("ready", True)

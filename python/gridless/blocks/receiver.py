@@ -54,6 +54,11 @@ class receiver(gr.hier_block2):
         ports: str = "vector",
         array_error: float | None = None,
         dc: str = "auto",
+        band: tuple[float, float] | None = None,
+        signals: bool = False,
+        sample_rate: float = 0,
+        frequency_hz: float | None = None,
+        retune_s: float | None = None,
     ) -> None:
         emulate = bool(emulate) and combiner is not None
         combiner = checked_combiner(combiner, checked_array(array))
@@ -61,12 +66,18 @@ class receiver(gr.hier_block2):
             raise InputError("matched_frames needs a combiner to steer: give one, with emulate")
         in_sig = signature(ports, combiner.antennas if emulate else combiner.chains)
         with_gains = one_of("outputs", outputs, ("none", *OUTPUTS)) != "none"
+        if signals and (with_gains or matched_frames):
+            raise InputError(
+                "gains, CSI and matched frames follow one set of paths, and each of the signals "
+                "has its own; pick a band in place of signals"
+            )
         out_sig = output_signature(outputs, max_paths, array.size) if with_gains else []
         gr.hier_block2.__init__(self, "receiver", io_signature(in_sig), io_signature(out_sig))
         shared: dict[str, Any] = {
             "block_length": block_length,
             "pilots": pilots,
             "live": live,
+            "sample_rate": sample_rate,
             "ports": "vector" if emulate else ports,
         }
         self._sink = covariance_sink(
@@ -77,6 +88,12 @@ class receiver(gr.hier_block2):
             squelch_db=squelch_db,
             full_scale=full_scale,
             converter_hz=converter_hz,
+            band=band,
+            signals=signals,
+            false_alarm=false_alarm,
+            dc=dc,
+            frequency_hz=frequency_hz,
+            retune_s=retune_s,
             **shared,
         )
         self._estimator = angle_estimator(
@@ -96,6 +113,8 @@ class receiver(gr.hier_block2):
             block_length=block_length,
         )
         self.msg_connect(self._sink, "window", self._estimator, "window")
+        self.message_port_register_hier_in("command")
+        self.msg_connect(self, "command", self._sink, "command")
         for port in ("angles", "spectrum", "covariance", "weights"):
             self.message_port_register_hier_out(port)
             self.msg_connect(self._estimator, port, self, port)
@@ -109,6 +128,7 @@ class receiver(gr.hier_block2):
                 matched_frames=matched_frames or 1,
                 live=live,
                 input_ports=ports,
+                sample_rate=sample_rate,
             )
             self._feed(chains, self._combiner)
             chains = [(self._combiner, 0)]
@@ -150,8 +170,17 @@ class receiver(gr.hier_block2):
         self._estimator.set_sector_deg(sector_deg)
 
     def set_false_alarm(self, false_alarm: float) -> None:
-        """Change the rate at which noise alone gives a path."""
+        """Change the rate at which noise alone gives a path or a signal."""
         self._estimator.set_false_alarm(false_alarm)
+        self._sink.set_false_alarm(false_alarm)
+
+    def set_band(self, band: tuple[float, float] | None) -> None:
+        """Use only this part of the spectrum, in Hz from the carrier, or all of it with None."""
+        self._sink.set_band(band)
+
+    def set_frequency_hz(self, frequency_hz: float | None) -> None:
+        """Tell of a retune that sets no tag. Like ``rx_freq``, this is the radio's frequency."""
+        self._sink.set_frequency_hz(frequency_hz)
 
     def _feed(self, sources: list[tuple[Any, int]], block: Any) -> None:
         for port, source in enumerate(sources):

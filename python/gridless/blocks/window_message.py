@@ -1,6 +1,7 @@
 """The message from the Covariance Sink to the Angle Estimator."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,11 +19,12 @@ from gridless.blocks.tags import read_time, time_pmt
 from gridless.checks import InputError, finite_number, one_of, positive_number, whole_number
 from gridless.model.combiner import Combiner
 from gridless.streaming.stream import Cut
+from gridless.windows.bands import Band, Spectrum
 from gridless.windows.measurements import PLAIN, Layout
 from gridless.windows.tone import Tone
 from gridless.windows.window import Group, Window
 
-_STATUSES = ("ok", "clipping", "squelched", "schedule_lost")
+_STATUSES = ("ok", "clipping", "squelched", "retuning", "schedule_lost")
 
 
 class Sent(NamedTuple):
@@ -50,6 +52,7 @@ def window_message(cut: Cut, live: bool) -> Any:
             "gaps": cut.gaps or None,
             "lost_samples": cut.lost_samples or None,
             "correction_error_deg": cut.correction_error_deg or None,
+            "spectrum": cut.spectrum and _spectrum_entries(cut.spectrum),
             "live": live or None,
         }
     )
@@ -61,15 +64,15 @@ def read_window(message: Any, combiner: Combiner) -> Sent:
         found = entries(message)
         if "combiner" in found:
             combiner = read_combiner_pmt(found.pop("combiner"))
-        listed = found.pop("groups")
-        groups = [pmt.vector_ref(listed, index) for index in range(pmt.length(listed))]
+        groups, spectrum = _groups(found.pop("groups"), combiner), found.pop("spectrum", None)
         time = read_time(found.pop("rx_time")) if "rx_time" in found else None
         rest = {key: from_pmt(value) for key, value in found.items()}
         offset = whole_number("offset", rest["offset"], 0)
         snapshots = whole_number("snapshots", rest["snapshots"])
         frequency_hz = rest.get("frequency_hz")
+        window = Window(combiner, offset, snapshots, groups)
         cut = Cut(
-            Window(combiner, offset, snapshots, tuple(_group(g, combiner) for g in groups)),
+            window,
             one_of("status", rest.get("status", "ok"), _STATUSES),
             int(rest.get("position", offset + snapshots)),
             time,
@@ -79,8 +82,53 @@ def read_window(message: Any, combiner: Combiner) -> Sent:
             int(rest.get("gaps", 0)),
             int(rest.get("lost_samples", 0)),
             finite_number("correction_error_deg", rest.get("correction_error_deg", 0.0)),
+            None if spectrum is None else _spectrum(entries(spectrum), window),
         )
         return Sent(cut, bool(rest.get("live")))
+
+
+def _spectrum_entries(spectrum: Spectrum) -> dict[str, Any]:
+    def place(band: Band) -> dict[str, Any]:
+        return {"band_hz": band.edges_hz, "centre_hz": band.centre_hz, "spread_hz": band.spread_hz}
+
+    signals = (
+        None
+        if spectrum.signals is None
+        else [
+            place(band) | {"groups": list(map(_group_entries, band.window.groups))}
+            for band in spectrum.signals
+        ]
+    )
+    shown = {"sample_rate": spectrum.sample_rate, "power": spectrum.power}
+    return shown | place(spectrum.band) | {"signals": signals}
+
+
+def _spectrum(found: dict[str, Any], window: Window) -> Spectrum:
+    signals = None
+    if "signals" in found:
+        signals = tuple(_band(entries(signal), window) for signal in _listed(found["signals"]))
+    rate = positive_number("sample_rate", from_pmt(found["sample_rate"]))
+    return Spectrum(
+        rate, np.asarray(from_pmt(found["power"]), float), _band(found, window), signals
+    )
+
+
+def _band(found: dict[str, Any], window: Window) -> Band:
+    low, high = (finite_number("band_hz", edge) for edge in from_pmt(found["band_hz"]))
+    centre, spread = (
+        finite_number(key, from_pmt(found[key])) for key in ("centre_hz", "spread_hz")
+    )
+    if "groups" in found:
+        window = replace(window, groups=_groups(found["groups"], window.combiner))
+    return Band((low, high), centre, spread, window)
+
+
+def _listed(vector: Any) -> list[Any]:
+    return [pmt.vector_ref(vector, index) for index in range(pmt.length(vector))]
+
+
+def _groups(vector: Any, combiner: Combiner) -> tuple[Group, ...]:
+    return tuple(_group(value, combiner) for value in _listed(vector))
 
 
 def _group_entries(group: Group) -> dict[str, Any]:

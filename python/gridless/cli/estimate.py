@@ -1,6 +1,7 @@
 """``gr_gridless estimate``: the paths in captures."""
 
 import argparse
+import re
 import sys
 import warnings
 from collections.abc import Callable, Generator
@@ -13,7 +14,7 @@ import numpy as np
 from gridless.checks import InputError
 from gridless.cli.captures import add_capture_arguments, input_files, read_captures, read_setup
 from gridless.cli.report import Progress, Report
-from gridless.cli.values import count
+from gridless.cli.values import count, hertz
 from gridless.estimation.convex_solver import METHODS
 from gridless.estimation.engine import DC_MODES
 from gridless.io.atomic import check_outputs
@@ -32,6 +33,7 @@ _NOT_WITH_TRANSMITTER = ("covariance", "dc", "squelch", "full_scale")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_capture_arguments(parser)
+    parser._negative_number_matcher = re.compile(r"-\.?\d")  # or -1e5 would be taken for a flag
     add = parser.add_argument_group("estimation").add_argument
     add("--snapshots", metavar="T", type=count, help="window length (the recording's, or all)")
     add("--paths", metavar="K|auto", type=_paths, default="auto", help="how many to find (auto)")
@@ -48,6 +50,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="RMS error of each element's phase and gain (the calibration's, or the data's)",
     )
     add("--dc", choices=DC_MODES, help="a window's mean: paths only where it fits them (auto)")
+    add(
+        "--band",
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        type=_offset,
+        help="use only this part of the spectrum, in Hz from the carrier",
+    )
+    add("--signals", action="store_true", help="find each signal, and estimate it alone")
     add("--track", action="store_true", help="start from the last window, and give paths ids")
     add("--squelch", metavar="DB", type=float, help="estimate only bursts above this power")
     add("--full-scale", metavar="LEVEL", type=float, help="name the channels that clip at it")
@@ -84,10 +94,13 @@ def run(arguments: argparse.Namespace) -> int:
         "elevation": arguments.elevation,
         "departure": arguments.tx_array,
         "id": arguments.track,
+        "band": arguments.band or arguments.signals,
     }
     with ExitStack() as stack, np.errstate(invalid="ignore"):  # NaN samples get a status instead
         progress = stack.enter_context(closing(Progress(sum(c.length for c in captures))))
-        writers = [stack.enter_context(results_file(out, captures[0])) for out in arguments.out]
+        bands = setup if shown["band"] else None
+        files = (results_file(out, captures[0], bands) for out in arguments.out)
+        writers = [stack.enter_context(file) for file in files]
         saving = any([arguments.out, arguments.csi, arguments.plot])
         writers.append(Report(progress, arguments.json, [n for n in shown if shown[n]], saving))
         if _in_parallel(arguments, replays):
@@ -107,6 +120,14 @@ def _paths(text: str) -> int | str:
     return text if text == "auto" else int(text)
 
 
+def _offset(text: str) -> float:
+    """Parse a frequency that may be zero or negative, such as ``-25e3`` or ``-25kHz``."""
+    try:
+        return float(text)
+    except ValueError:
+        return -hertz(text[1:]) if text.startswith("-") else hertz(text)
+
+
 def _method(arguments: argparse.Namespace) -> Method:
     given = {
         "paths": arguments.paths,
@@ -123,10 +144,17 @@ def _method(arguments: argparse.Namespace) -> Method:
     options = {name: value for name, value in given.items() if value is not None}
     method = Method(arguments.snapshots, arguments.block_length, options)
     method = replace(method, squelch_db=arguments.squelch, full_scale=arguments.full_scale)
+    method = replace(
+        method, band=arguments.band and tuple(arguments.band), signals=arguments.signals
+    )
     if (arguments.tx_array is None) != (arguments.precoder is None):
         raise InputError("--tx-array and --precoder go together; give both")
     if arguments.tx_array is not None:
         return _with_transmitter(arguments, method)
+    if arguments.covariance and (arguments.band or arguments.signals):
+        raise InputError("--band and --signals need snapshots: a covariance has no spectrum")
+    if arguments.signals and arguments.csi:
+        raise InputError("--csi is one channel, and each of --signals has its own; pick a --band")
     if arguments.covariance and (arguments.csi or (arguments.block_length or 1) > 1):
         raise InputError("--csi and --block-length need snapshots, which a covariance has lost")
     for flag, level in ("--squelch", arguments.squelch), ("--full-scale", arguments.full_scale):
@@ -145,6 +173,11 @@ def _method(arguments: argparse.Namespace) -> Method:
 def _with_transmitter(arguments: argparse.Namespace, method: Method) -> Method:
     given = [name for name in _NOT_WITH_TRANSMITTER if getattr(arguments, name)]
     given += [name for name in ("method", "solver") if name in method.options]
+    if arguments.band or arguments.signals:
+        raise InputError(
+            "--band and --signals cannot go with --tx-array: a new beam for each snapshot spreads "
+            "the signal over the whole spectrum"
+        )
     if given:
         raise InputError(f"--{given[0].replace('_', '-')} does not apply with --tx-array")
     for flag, level in ("--squelch", arguments.squelch), ("--full-scale", arguments.full_scale):

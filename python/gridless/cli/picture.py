@@ -4,33 +4,55 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from gridless.io.replay import Replay, Result
-from gridless.plotting.history import History
+from gridless.plotting.frame import Bins
+from gridless.plotting.history import History, joined
 from gridless.plotting.picture_file import check_picture_name
+from gridless.streaming.stream_estimator import Finding, azimuth_spectrum
 
 
 @contextmanager
 def picture(path: str, replay: Replay) -> Iterator[Callable[[Result], None]]:
-    """Yield a function that takes each result; the last one with paths is drawn in full."""
+    """Yield a function that takes each result; the last window with paths is drawn in full."""
     check_picture_name(path)
     history = History()
     shown: list[Result] = []
+    arriving: list[Result] = []  # the signals of one window
+
+    def close_window() -> None:
+        if arriving:
+            history.add(joined([replay.record(result) for result in arriving]))
+            if _has_paths(arriving) or not _has_paths(shown):
+                shown[:] = arriving
+        arriving.clear()
 
     def add(result: Result) -> None:
-        history.add(replay.record(result))
-        if result.estimate.paths or not (shown and shown[0].estimate.paths):
-            shown[:] = [result]
+        if arriving and arriving[0].estimate.offset != result.estimate.offset:
+            close_window()
+        arriving.append(result)
 
     yield add
+    close_window()
+    if not shown:
+        return
     from gridless.plotting.view import save_view
 
-    for result in shown:
-        estimate, window, stage = result.estimate, result.window, result.stage
-        save_view(
-            path,
-            stage.array,
-            history,
-            spectrum=None if window is None else stage.estimator.spectrum(window, estimate),
-            channel_power=result.notes.get("channel_power"),
-            truth_deg=list(replay.capture.truth_deg) or None,
-            title=replay.capture.name,
-        )
+    found = [
+        Finding(result.estimate, result.notes, result.window, result.stage.estimator)
+        for result in shown
+        if result.window is not None
+    ]
+    last, bands = shown[-1], shown[-1].spectrum
+    save_view(
+        path,
+        replay.setup.array_of(replay.capture, last.segment),
+        history,
+        spectrum=azimuth_spectrum(found) if found else None,
+        channel_power=last.notes.get("channel_power"),
+        truth_deg=list(replay.capture.truth_deg) or None,
+        title=replay.capture.name,
+        bins=bands and Bins(bands.power, bands.sample_rate, bands.band.edges_hz),
+    )
+
+
+def _has_paths(results: list[Result]) -> bool:
+    return any(result.estimate.paths for result in results)

@@ -41,13 +41,13 @@ class Report:
     """Prints each window: its JSON line, or a row for each path under a heading."""
 
     def __init__(self, progress: Progress, as_json: bool, extras: list[str], saving: bool) -> None:
-        """``extras`` are the columns beyond azimuth: ``elevation``, ``departure`` or ``id``.
+        """``extras`` are the further columns: ``elevation``, ``departure``, ``id``, ``band``.
 
         While ``saving`` files, the work goes on after a reader such as ``head`` has left.
         """
         self._progress, self._as_json, self._saving = progress, as_json, saving
-        self._angles = ["azimuth", *(name for name in extras if name != "id")]
-        self._ids = "id" in extras
+        self._angles = ["azimuth", *(name for name in extras if name not in ("id", "band"))]
+        self._ids, self._bands = "id" in extras, "band" in extras
         self._capture: str | None = None
         self._advised: set[str] = set()
 
@@ -66,6 +66,9 @@ class Report:
             self._print(self._heading(name))
             self._capture = name
         window = f"{record['offset']:>10} {record['snapshots']:>10}"
+        if self._bands:
+            edges = "{:.3f} to {:.3f}".format(*(hz / 1e3 for hz in record.get("band_hz", (0, 0))))
+            window += f"{edges if 'band_hz' in record else 'no signal':>26}"
         rows = [self._path(path, record["noise_power"]) for path in record["paths"]]
         rows = rows or ["no path".rjust(10).ljust(len(self._titles()))]
         dead = [
@@ -86,7 +89,8 @@ class Report:
 
     def _heading(self, name: str) -> str:
         above = "\n" * (self._capture is not None) + f"{name}\n" * bool(name)
-        return f"{above}{'offset':>10} {'snapshots':>10}{self._titles()}  status"
+        band = f"{'band (kHz)':>26}" * self._bands
+        return f"{above}{'offset':>10} {'snapshots':>10}{band}{self._titles()}  status"
 
     def _titles(self) -> str:
         angles = "".join(f"{name + ' (deg)':>19}" for name in self._angles)

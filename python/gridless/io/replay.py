@@ -23,6 +23,7 @@ from gridless.streaming.stream import Cut, StreamCutter
 from gridless.streaming.stream_estimator import StreamEstimator
 from gridless.streaming.timeline import Mark, Schedule
 from gridless.windows.averaging import Averaging
+from gridless.windows.bands import Selection, Spectrum
 from gridless.windows.window import Window
 
 _CHUNK_VALUES = 2**18
@@ -40,6 +41,8 @@ class Method:
     covariance: bool = False  # the capture's rows are those of a covariance
     squelch_db: float | None = None
     full_scale: float | None = None
+    band: tuple[float, float] | None = None
+    signals: bool = False
 
 
 class Stage(NamedTuple):
@@ -64,17 +67,22 @@ class Result(NamedTuple):
     notes: dict[str, Any]
     window: Window | None  # None with a transmitter
     segment: Segment
-    stage: Stage
+    stage: Stage  # with the array and the estimator of the estimate's band
+    spectrum: Spectrum | None = None
 
 
 class Replay:
     """Checks at once that all of a capture can be estimated. It pickles."""
 
     def __init__(self, capture: Capture, setup: Setup, method: Method) -> None:
+        if capture.has_dc and method.transmitter is None:
+            method = replace(method, options={"dc": "remove"} | method.options)
         self.capture, self.setup, self.method = capture, setup, method
+        self._selection = Selection.checked(method.band, method.signals, method.options)
         self.snapshots = method.snapshots or capture.snapshots
         self.block_length = method.block_length or capture.block_length or 1
         self.retunes = len({s.frequency_hz for s in capture.segments}) > 1
+        self._longest = max((segment.count for segment in capture.segments), default=0)
         self.notices: dict[str, None] = {}
         self._stages: dict[tuple[Any, ...], tuple[Combiner | None, Stage]] = {}
         self.segments = []
@@ -84,6 +92,7 @@ class Replay:
                 lag = 0 if stage.calibration is None else int(stage.calibration.delays.max())
                 if segment.count > lag:
                     self.segments.append(replace(segment, count=segment.count - lag))
+                    self._check_bands(segment, stage)
                 self._note(segment, stage)
         if not self.segments:
             raise InputError(
@@ -101,12 +110,14 @@ class Replay:
             for segment in self.segments:
                 stage = self._stage(segment)
                 if stage.stream_estimator is None:
-                    found = self._with_transmitter(segment, stage, progress)
-                    yield from (Result(estimate, {}, None, segment, stage) for estimate in found)
+                    swept = self._with_transmitter(segment, stage, progress)
+                    yield from (Result(estimate, {}, None, segment, stage) for estimate in swept)
                     continue
                 for cut in self._cuts(segment, stage, progress):
-                    estimate, notes = stage.stream_estimator.estimate(cut)
-                    yield Result(estimate, notes, cut.window, segment, stage)
+                    found = stage.stream_estimator.findings(_overdriven(cut, segment.clipped))
+                    for estimate, notes, window, estimator in found:
+                        own = stage._replace(array=estimator.array, estimator=estimator)
+                        yield Result(estimate, notes, window, segment, own, cut.spectrum)
         finally:
             self.capture.samples.close()
             self._stages.clear()
@@ -114,7 +125,7 @@ class Replay:
     def record(self, result: Result) -> dict[str, Any]:
         """Return a result's JSON line."""
         record = result.estimate.to_dict()
-        for key in ("clipping_chains", "incoherent_chains"):
+        for key in ("band_hz", "clipping_chains", "incoherent_chains"):
             if key in result.notes:
                 record[key] = list(result.notes[key])
         if result.segment.matched:
@@ -135,7 +146,7 @@ class Replay:
 
     def csi(self, result: Result, reader: Capture) -> Iterator[np.ndarray]:
         """Yield a window's channel at the antennas in pieces, each (snapshots, N)."""
-        estimate, _, _, segment, stage = result
+        estimate, segment, stage = result.estimate, result.segment, result.stage
         if self.method.transmitter is not None:
             if estimate.paths:
                 yield stage.estimator.csi(estimate)
@@ -168,12 +179,13 @@ class Replay:
 
     def _cutter(self, segment: Segment, stage: Stage) -> StreamCutter:
         """Return what a Covariance Sink would be at the segment's start."""
-        whole = (segment.count // self.block_length + 2) * self.block_length
         cutter = StreamCutter(
             stage.combiner,
-            Averaging.checked("block", self.snapshots or whole, None, self.block_length),
+            self._averaging(segment),
             squelch_db=self.method.squelch_db,
             full_scale=self.method.full_scale,
+            selection=self._selection,
+            sample_rate=segment.sample_rate,
         )
         cutter.offset = segment.start
         schedule = Schedule(stage.combiner, segment.position, matched=segment.matched)
@@ -182,6 +194,20 @@ class Replay:
         cutter.follow(mark._replace(correction_error_deg=stage.error_deg))
         cutter.timeline.aligned = segment.aligned
         return cutter
+
+    def _averaging(self, segment: Segment) -> Averaging:
+        """Return the windows of a segment. One that is too short is a status, and no error."""
+        count = max(segment.count, self._longest) if self._selection else segment.count
+        whole = (count // self.block_length + 2) * self.block_length
+        return Averaging.checked("block", self.snapshots or whole, None, self.block_length)
+
+    def _check_bands(self, segment: Segment, stage: Stage) -> None:
+        if self._selection and segment.sample_rate is None:
+            raise InputError(
+                f"{self.capture.name} does not state its sample rate, and bands are in Hz; "
+                f"give --sample-rate"
+            )
+        self._selection.check(stage.combiner, self._averaging(segment), segment.sample_rate)
 
     def _covariance(self, segment: Segment, stage: Stage) -> Window:
         matrix = self.capture.read(segment, 0, self.capture.length)
@@ -223,7 +249,7 @@ class Replay:
         calibration = self.setup.calibration_of(combiner)
         if calibration is not None:
             combiner = calibration.corrected(combiner)
-            if self.method.covariance and calibration.delays.any():
+            if self.method.covariance and (calibration.delays.any() or calibration.margin):
                 raise InputError("the calibration has delays, which a covariance cannot undo")
         if self.method.transmitter is not None:
             sender, precoder = self.method.transmitter
@@ -260,5 +286,16 @@ class Replay:
 def _read(capture: Capture, segment: Segment, stage: Stage, start: int, count: int) -> np.ndarray:
     if stage.calibration is None:
         return capture.read(segment, start, count)
-    ahead = int(stage.calibration.delays.max())
-    return stage.calibration.apply(capture.read(segment, start, count + ahead))
+    lag, margin = int(stage.calibration.delays.max()), stage.calibration.margin
+    before = min(margin, start - segment.start)
+    after = min(margin, segment.start + segment.count - start - count)
+    samples = capture.read(segment, start - before, before + count + lag + after)
+    return stage.calibration.apply(samples)[before : before + count]
+
+
+def _overdriven(cut: Cut, chains: tuple[int, ...]) -> Cut:
+    """Return the cut with the chains that the radio itself flagged as clipping."""
+    if not chains or cut.status not in ("ok", "clipping"):
+        return cut
+    named = tuple(sorted({*cut.clipping_chains, *chains}))
+    return cut._replace(status="clipping", clipping_chains=named)

@@ -5,6 +5,7 @@ import json
 import math
 import os
 import re
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,18 +17,21 @@ from gridless.checks import InputError
 from gridless.io.atomic import whole_file
 from gridless.io.captures import sigmf_fields as fields
 from gridless.io.captures.capture import Capture
+from gridless.io.setup import Setup
 from gridless.streaming.timeline import RadioTime
 
 Record = dict[str, Any]
 Writer = Callable[[Record], None]
 
 CSV_VERSION = 1
+CSV_VERSION_WITH_BANDS = 2
 FAULTS = ("dead_elements", "dead_chains", "clipping_chains", "incoherent_chains")
 _WINDOW_COLUMNS = ("capture", "offset", "snapshots", "time", "frequency_hz", "status")
 _PATH_COLUMNS = (
     *("azimuth_deg", "azimuth_std_deg", "elevation_deg", "elevation_std_deg"),
     *("departure_deg", "departure_std_deg", "power", "id"),
 )
+_BAND_COLUMNS = ("band_low_hz", "band_high_hz")
 _HEALTH_COLUMNS = ("noise_power", *FAULTS, "carrier_offset_rad")
 
 
@@ -48,15 +52,18 @@ def check_results_name(path: str, captures: int) -> None:
 
 
 @contextmanager
-def results_file(path: str, capture: Capture) -> Iterator[Writer]:
-    """Yield a writer to a file that appears once it is whole. Annotations are of ``capture``."""
+def results_file(path: str, capture: Capture, bands: Setup | None = None) -> Iterator[Writer]:
+    """Yield a writer to a file that appears once it is whole. Annotations are of ``capture``.
+
+    Results that have ``bands`` come with the setup, which knows the carrier of their edges.
+    """
     with whole_file(path) as stream:
         if path.lower().endswith(".csv"):
-            yield _csv_writer(stream, capture.name)
+            yield _csv_writer(stream, capture.name, bands is not None)
         elif path.lower().endswith(".jsonl"):
             yield lambda record: print(json_line(record), file=stream)
         else:
-            with _annotations(stream, path, capture) as writer:
+            with _annotations(stream, path, capture, bands) as writer:
                 yield writer
 
 
@@ -77,14 +84,16 @@ def csi_file(path: str, shape: tuple[int, int]) -> Iterator[Callable[[int, np.nd
         yield write
 
 
-def _csv_writer(stream: IO[str], name: str) -> Writer:
+def _csv_writer(stream: IO[str], name: str, bands: bool) -> Writer:
     """Return a writer of a row for each path, and of one for a window with none."""
-    names = (*_WINDOW_COLUMNS, *_PATH_COLUMNS, *_HEALTH_COLUMNS, "version")
+    names = (*_WINDOW_COLUMNS, *_PATH_COLUMNS, *_HEALTH_COLUMNS, *_BAND_COLUMNS * bands, "version")
+    version = CSV_VERSION_WITH_BANDS if bands else CSV_VERSION
     table = csv.DictWriter(stream, names, extrasaction="ignore")
     table.writeheader()
 
     def write(record: Record) -> None:
-        row = record | {"capture": _as_text(record.get("capture", name)), "version": CSV_VERSION}
+        row = record | {"capture": _as_text(record.get("capture", name)), "version": version}
+        row |= zip(_BAND_COLUMNS, record.get("band_hz", ()), strict=False)
         if "rx_time" in record:
             row["time"] = fields.time_text(RadioTime(*record["rx_time"]))
         for key in FAULTS:
@@ -102,9 +111,15 @@ def _as_text(name: str) -> str:
 
 
 @contextmanager
-def _annotations(stream: IO[str], path: str, capture: Capture) -> Iterator[Writer]:
+def _annotations(
+    stream: IO[str], path: str, capture: Capture, bands: Setup | None
+) -> Iterator[Writer]:
     """Yield a writer of the capture's metadata, its own annotations kept in order among ours."""
     metadata = _metadata(path, capture)
+    if bands is not None and not capture.metadata:
+        for stated, segment in zip(metadata["captures"], capture.segments, strict=True):
+            if carrier_hz := bands.carrier_of(segment):
+                stated["core:frequency"] = carrier_hz
     own = deque(sorted(metadata.pop("annotations", None) or (), key=_start))
     first = (metadata["captures"] or [{}])[0].get("core:sample_start", 0)
     base = offset if first >= (offset := metadata["global"].get("core:offset", 0)) else 0
@@ -126,6 +141,8 @@ def _annotations(stream: IO[str], path: str, capture: Capture) -> Iterator[Write
             "gridless:status": record["status"],
             "gridless:noise_power": record["noise_power"],
         }
+        for edge, offset_hz in zip(("lower", "upper"), record.get("band_hz", ()), strict=False):
+            window[f"core:freq_{edge}_edge"] = _stated_carrier(metadata, window) + offset_hz
         for found in record["paths"]:
             found = json.loads(json_line(found))
             extras = {f"gridless:{k}": v for k, v in found.items() if k[:2] not in ("az", "el")}
@@ -137,6 +154,13 @@ def _annotations(stream: IO[str], path: str, capture: Capture) -> Iterator[Write
     for annotation in own:
         emit(annotation)
     stream.write("\n ]\n}\n")
+
+
+def _stated_carrier(metadata: Record, annotation: Record) -> float:
+    """Return the carrier that the file states at an annotation, or 0: SigMF's baseband."""
+    parts = metadata["captures"]
+    at = bisect_right(parts, _start(annotation), key=_start)
+    return float(parts[at - 1].get("core:frequency") or 0.0) if at else 0.0
 
 
 def _start(annotation: Record) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,6 +41,14 @@ class Dial:
         return (self.mounting_offset_deg - azimuth) % 360
 
 
+class Bins(NamedTuple):
+    """Linear power at even frequencies from −sample_rate/2, and the band that is in use."""
+
+    power: np.ndarray
+    sample_rate: float
+    band_hz: tuple[float, float]
+
+
 @dataclass(frozen=True)
 class Frame:
     """The history, and what belongs to the window that it shows."""
@@ -49,6 +58,7 @@ class Frame:
     truth_deg: ArrayLike | None = None
     channel_power: ArrayLike | None = None
     now_s: float = 0.0
+    bins: Bins | None = None
 
     @property
     def line(self) -> Line:

@@ -12,6 +12,15 @@ SETTLED_WINDOWS = 5
 Line = Mapping[str, Any]  # a window's JSON line
 
 
+def joined(lines: Sequence[Line]) -> Line:
+    """Return one line for a window: the paths of all its bands, whose own lines are ``signals``."""
+    if "band_hz" not in lines[-1]:
+        return lines[-1]
+    worst = next((line for line in lines if line["status"] != "ok"), lines[-1])
+    paths = [path for line in lines for path in line["paths"]]
+    return {**worst, "paths": paths, "signals": lines}
+
+
 class Entry(NamedTuple):
     """A window's line, its place on the history's axis, and a colour number for each path."""
 

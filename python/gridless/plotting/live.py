@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PyQt5 import QtCore, QtGui, QtWidgets
 
-from gridless.plotting.view import SIZE_INCHES, View
+from gridless.plotting.view import View
 
 FRAME_S = 1 / 15
 # Drawing holds Python's lock, which the blocks need too: on a slow machine, frames give way.
@@ -16,12 +16,21 @@ SLICE_S = 0.01  # a frame is drawn in slices of this length, with Qt's events ha
 
 
 class LiveView(QtWidgets.QWidget):
-    """Calls ``update_view`` before each frame. The fixed part of the picture is drawn once."""
+    """Calls ``update_view`` before each frame. The fixed part of the picture is drawn once.
 
-    def __init__(self, view: View, update_view: Callable[[], None]) -> None:
+    ``pick`` hears of each band that the mouse picks in the spectrum by frequency.
+    """
+
+    def __init__(
+        self,
+        view: View,
+        update_view: Callable[[], None],
+        pick: Callable[[tuple[float, float]], None] | None = None,
+    ) -> None:
         super().__init__()
         self.frames = 0
-        self._update_view = update_view
+        self._update_view, self._pick = update_view, pick
+        self._pressed_hz: float | None = None
         self._image = QtGui.QImage()
         self._drawing: Iterator[None] | None = None
         self._began_s = self._busy_s = 0.0
@@ -56,7 +65,7 @@ class LiveView(QtWidgets.QWidget):
         wanted = (width, height, self.view.limits())
         if wanted != self._ground_for:
             # Lettering scales with the widget, so the layout holds at any size.
-            dpi = min(width / SIZE_INCHES[0], height / SIZE_INCHES[1])
+            dpi = min(width / self.view.size_inches[0], height / self.view.size_inches[1])
             figure.set_dpi(dpi)
             figure.set_size_inches((width + 0.01) / dpi, (height + 0.01) / dpi)
             self._canvas.draw()
@@ -83,6 +92,28 @@ class LiveView(QtWidgets.QWidget):
 
     def paintEvent(self, event: QtGui.QPaintEvent) -> None:
         QtGui.QPainter(self).drawImage(self.rect(), self._image)
+
+    def mousePressEvent(self, event: QtGui.QMouseEvent) -> None:
+        frequency_hz, inside = self._frequency_at(event)
+        self._pressed_hz = frequency_hz if inside else None
+
+    def mouseReleaseEvent(self, event: QtGui.QMouseEvent) -> None:
+        pressed_hz, self._pressed_hz, panel = self._pressed_hz, None, self.view.bands
+        if pressed_hz is not None and panel is not None and self._pick is not None:
+            everything = event.button() == QtCore.Qt.RightButton
+            ends = (
+                panel.axes.get_xlim() if everything else (pressed_hz, self._frequency_at(event)[0])
+            )
+            self._pick(panel.picked(*ends))
+
+    def _frequency_at(self, event: QtGui.QMouseEvent) -> tuple[float, bool]:
+        """Return the frequency under the pointer, and whether it is in that panel."""
+        if self.view.bands is None:
+            return 0.0, False
+        axes = self.view.bands.axes
+        x, y = event.x() / self.width(), 1 - event.y() / self.height()
+        box, (low, high) = axes.get_position(), axes.get_xlim()
+        return low + (high - low) * (x - box.x0) / box.width, bool(box.contains(x, y))
 
     def _tick(self) -> None:
         started_s, busy_from_s = time.monotonic(), time.thread_time()

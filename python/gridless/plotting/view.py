@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from gridless.model.measured_array import AnyArray
 from gridless.plotting.array_panel import ArrayPanel
+from gridless.plotting.bands_panel import BandsPanel
 from gridless.plotting.channels_panel import ChannelsPanel
-from gridless.plotting.frame import Dial, Frame
+from gridless.plotting.frame import Bins, Dial, Frame
 from gridless.plotting.history import History
 from gridless.plotting.history_panel import HistoryPanel
 from gridless.plotting.paths_panel import ROWS, PathsPanel
@@ -19,27 +20,45 @@ from gridless.plotting.spectrum_panel import SpectrumPanel
 from gridless.plotting.style import BAD, GOOD, INK, MUTED, PAPER
 
 SIZE_INCHES = (12.0, 6.4)
+BANDS_INCHES = 2.3  # added below, for the spectrum by frequency
 
 
 class View:
     """The figure. Between frames only ``moving`` changes, unless ``limits()`` does."""
 
-    def __init__(self, array: AnyArray, dial: Dial, title: str, span_s: float | None) -> None:
-        self.figure = figure = Figure(SIZE_INCHES, facecolor=PAPER)
+    def __init__(
+        self, array: AnyArray, dial: Dial, title: str, span_s: float | None, bands: bool = False
+    ) -> None:
+        self.size_inches = SIZE_INCHES[0], SIZE_INCHES[1] + bands * BANDS_INCHES
+        self.figure = figure = Figure(self.size_inches, facecolor=PAPER)
+        share = SIZE_INCHES[1] / self.size_inches[1]
+
+        def raised(height: float) -> float:
+            return 1 - share * (1 - height)
+
+        def axes(left: float, bottom: float, width: float, height: float, **options: Any) -> Any:
+            return figure.add_axes((left, raised(bottom), width, share * height), **options)
+
         self._panels: list[Any] = [
-            SpectrumPanel(figure.add_axes((0.035, 0.07, 0.40, 0.77), polar=True), array, dial),
-            PathsPanel(figure.add_axes((0.505, 0.47, 0.235, 0.40)), dial),
-            ArrayPanel(figure.add_axes((0.772, 0.47, 0.2135, 0.40)), array, dial),
-            HistoryPanel(figure.add_axes((0.505, 0.08, 0.265, 0.255)), dial, span_s),
-            ChannelsPanel(figure.add_axes((0.825, 0.08, 0.16, 0.255)), array.size),
+            SpectrumPanel(axes(0.035, 0.07, 0.40, 0.77, polar=True), array, dial),
+            PathsPanel(axes(0.505, 0.47, 0.235, 0.40), dial),
+            ArrayPanel(axes(0.772, 0.47, 0.2135, 0.40), array, dial),
+            HistoryPanel(axes(0.505, 0.08, 0.265, 0.255), dial, span_s),
+            ChannelsPanel(axes(0.825, 0.08, 0.16, 0.255), array.size),
         ]
+        self.bands = None
+        if bands:
+            self.bands = BandsPanel(axes(0.05, -0.285, 0.925, 0.235), dial, span_s is not None)
+            self._panels.append(self.bands)
         # Matplotlib reads what stands between dollar signs as a formula.
         heading = (title or "Paths of the channel").replace("$", r"\$")
         heading = heading if len(heading) <= 56 else f"{heading[:24]}…{heading[-31:]}"
-        figure.text(0.015, 0.945, heading, color=INK, fontsize=14, fontweight="bold")
+        figure.text(0.015, raised(0.945), heading, color=INK, fontsize=14, fontweight="bold")
         turning = "clockwise from north" if dial.is_compass else "counter-clockwise from +x"
-        figure.text(0.015, 0.912, f"Spectrum by {dial.name}, {turning}", color=MUTED, fontsize=9)
-        self._status = figure.text(0.985, 0.945, "", fontsize=10.5, ha="right")
+        figure.text(
+            0.015, raised(0.912), f"Spectrum by {dial.name}, {turning}", color=MUTED, fontsize=9
+        )
+        self._status = figure.text(0.985, raised(0.945), "", fontsize=10.5, ha="right")
         self.moving: list[Artist] = [self._status]
         self.moving += [artist for panel in self._panels for artist in panel.moving]
 
@@ -56,9 +75,9 @@ class View:
         colour = MUTED if stale or not frame.line else GOOD if status == "ok" else BAD
         self._status.set(text="● " + "  ·  ".join(filter(None, [*words, note])), color=colour)
 
-    def limits(self) -> list[tuple[float, float]]:
+    def limits(self) -> list[tuple[float, ...]]:
         """Return the ranges that the fixed part of the picture was drawn for."""
-        return [axes.get_xlim() for axes in self.figure.axes]
+        return [(*axes.get_xlim(), *axes.get_ylim()) for axes in self.figure.axes]
 
 
 def save_view(
@@ -70,9 +89,10 @@ def save_view(
     channel_power: ArrayLike | None = None,
     truth_deg: ArrayLike | None = None,
     title: str = "",
+    bins: Bins | None = None,
 ) -> None:
     """Write the view of a finished run. The spectrum belongs to the window ``history.shown``."""
-    view = View(array, Dial(), title, None)
+    view = View(array, Dial(), title, None, bins is not None)
     note = f"in window {history.shown.at:.0f}" if history.shown and history.count > 1 else ""
-    view.show(Frame(history, spectrum, truth_deg, channel_power), note)
+    view.show(Frame(history, spectrum, truth_deg, channel_power, bins=bins), note)
     save_picture(path, view.figure, dpi=120, facecolor=PAPER)

@@ -13,6 +13,8 @@ from gridless.streaming.chain_faults import clipped_counts
 from gridless.streaming.squelch import Squelch
 from gridless.streaming.timeline import Mark, RadioTime, Timeline
 from gridless.windows.averaging import Averaging
+from gridless.windows.bands import BandWindower, Selection, Spectrum
+from gridless.windows.cross_spectra import CrossSpectra
 from gridless.windows.window import Window
 from gridless.windows.windower import Windower
 
@@ -23,7 +25,8 @@ class Cut(NamedTuple):
     """A window and what its stream said of it.
 
     ``status`` is ``"ok"``, ``"clipping"``, or for a window that holds no measurements
-    ``"squelched"`` or ``"schedule_lost"``.
+    ``"squelched"``, ``"retuning"`` or ``"schedule_lost"``. With a ``spectrum``, the window is
+    that of its band.
     """
 
     window: Window
@@ -36,6 +39,7 @@ class Cut(NamedTuple):
     gaps: int = 0  # since the stream began, as is the next
     lost_samples: int = 0
     correction_error_deg: float = 0.0
+    spectrum: Spectrum | None = None
 
 
 class StreamCutter:
@@ -49,25 +53,36 @@ class StreamCutter:
         pilots: ArrayLike | None = None,
         squelch_db: float | None = None,
         full_scale: float | None = None,
+        selection: Selection | None = None,
+        sample_rate: float | None = None,
     ) -> None:
-        self.timeline = Timeline(combiner)
+        self.timeline = Timeline(combiner, sample_rate)
+        self._settled = 0  # the offset at which the last retune is over
         self.offset = 0  # of the next snapshot to be pushed
         self._pilots = pilot_sequence(pilots)
         self._full_scale = None if full_scale is None else positive_number("full_scale", full_scale)
         self._squelch: Squelch | None = None
         self._run: _Run | None = None
-        self.configure(averaging, squelch_db)
+        self.configure(averaging, squelch_db, selection)
 
-    def configure(self, averaging: Averaging, squelch_db: float | None) -> list[Cut]:
+    def configure(
+        self, averaging: Averaging, squelch_db: float | None, selection: Selection | None = None
+    ) -> list[Cut]:
         """Change the settings, and return the cuts that this closes."""
+        if selection:
+            selection.check(self.timeline.schedule.combiner, averaging, self.timeline.sample_rate)
         cuts = self.flush()
-        self._averaging = averaging
+        self._averaging, self._selection = averaging, selection
         self._squelch_db = None if squelch_db is None else finite_number("squelch_db", squelch_db)
         return cuts
 
-    def follow(self, mark: Mark) -> list[Cut]:
-        """Take the mark on the next snapshot, and return the cuts that it closes."""
+    def follow(self, mark: Mark, settled: int = 0) -> list[Cut]:
+        """Take the mark on the next snapshot, and return the cuts that it closes.
+
+        If it is a retune, the snapshots before the offset ``settled`` are not used.
+        """
         cuts = self.flush() if self.timeline.breaks(mark) else []
+        self._settled = max(self._settled, settled)
         self.timeline.follow(mark)
         return cuts
 
@@ -94,6 +109,13 @@ class StreamCutter:
     def _sort(self, samples: np.ndarray) -> list[Cut]:
         if not len(samples):
             return []
+        if (unsettled := self._settled - self.offset) > 0:
+            self._sorted, dropped = self.offset, samples[:unsettled]
+            self.offset += len(dropped)
+            cuts = self._extend("retuning", dropped)
+            if self.offset < self._settled:
+                return cuts
+            return cuts + self.flush() + self._sort(samples[unsettled:])
         if self._squelch is None and self._run is None:
             self._sorted = self.offset
             if self._squelch_db is not None:
@@ -107,15 +129,17 @@ class StreamCutter:
         timed = self._averaging.block_length > 1 or not timeline.schedule.combiner.fixed
         for burst, samples in runs:
             status = "schedule_lost" if timed and not timeline.aligned else "ok"
-            status = status if burst else "squelched"
-            if self._run is None or self._run.status != status:
-                cuts += self._run.flush() if self._run else []
-                self._run = _Run(
-                    timeline, self._averaging, self._sorted, status, self._pilots, self._full_scale
-                )
-            cuts += self._run.push(samples)
-            self._sorted += len(samples)
+            cuts += self._extend(status if burst else "squelched", samples)
         return cuts
+
+    def _extend(self, status: str, samples: np.ndarray) -> list[Cut]:
+        cuts = []
+        if self._run is None or self._run.status != status:
+            cuts = self._run.flush() if self._run else []
+            settings = self._pilots, self._full_scale, self._selection if status == "ok" else None
+            self._run = _Run(self.timeline, self._averaging, self._sorted, status, *settings)
+        self._sorted += len(samples)
+        return cuts + self._run.push(samples)
 
 
 class _Run:
@@ -129,24 +153,25 @@ class _Run:
         status: str,
         pilots: np.ndarray,
         full_scale: float | None,
+        selection: Selection | None,
     ) -> None:
         self.status = status
         self._timeline, self._averaging = timeline, averaging
         self._pilots, self._full_scale = pilots, full_scale
-        position = timeline.position(offset)
+        position, combiner = timeline.position(offset), timeline.schedule.combiner
         self._windower = Windower(
-            timeline.schedule.combiner,
-            averaging.hop,
-            averaging.block_length,
-            offset=offset,
-            position=position,
+            combiner, averaging.hop, averaging.block_length, offset=offset, position=position
         )
+        self._bands = None  # which stands in for the windower and the average
+        if selection:
+            rate = timeline.sample_rate
+            self._bands = BandWindower(selection, combiner, averaging, rate, offset, position)
         self._average = averaging.begin()
         self._offset = self._hop_start = offset
         # The first hop is shortened so that the others start with a block.
         self._hop_end = offset + averaging.hop - position % averaging.block_length
         self._hops = 0
-        self._filling: Window | None = None  # the average so far, while it is not yet full
+        self._filling: Window | CrossSpectra | None = None  # the average, while not yet full
         self._clipped: deque[tuple[int, np.ndarray]] = deque()
 
     def push(self, samples: np.ndarray) -> list[Cut]:
@@ -171,8 +196,11 @@ class _Run:
                 if self._clipped and self._clipped[-1][0] == self._hop_end:
                     counts = counts + self._clipped.pop()[1]
                 self._clipped.append((self._hop_end, counts))
-        position = self._timeline.position(self._offset)
-        return self._windower.push(without_pilots(samples, self._pilots, position))
+        samples = without_pilots(samples, self._pilots, self._timeline.position(self._offset))
+        if self._bands is None:
+            return self._windower.push(samples)
+        self._bands.push(samples)
+        return []
 
     def _close_hop(self, hops: list[Window]) -> list[Cut]:
         start, self._hop_start = self._hop_start, self._offset
@@ -180,13 +208,22 @@ class _Run:
         if self.status != "ok":
             combiner = self._timeline.schedule.combiner
             return [self._cut(Window(combiner, start, self._offset - start, ()))]
-        (hop,) = hops or self._windower.flush()
-        window = self._average.add(hop)
+        window: Window | CrossSpectra
+        if self._bands is None:
+            (hop,) = hops or self._windower.flush()
+            window = self._average.add(hop)
+        else:
+            window = self._bands.close()
         self._hops += 1
         self._filling = window if self._hops < self._averaging.hops else None
         return [] if self._filling else [self._cut(window)]
 
-    def _cut(self, window: Window) -> Cut:
+    def _cut(self, window: Window | CrossSpectra) -> Cut:
+        spectrum = None
+        if isinstance(window, CrossSpectra):
+            assert self._bands is not None
+            spectrum = self._bands.divided(window)
+            window = spectrum.band.window
         while self._clipped and self._clipped[0][0] <= window.offset:
             self._clipped.popleft()
         status, clipping, timeline = self.status, (), self._timeline
@@ -206,6 +243,7 @@ class _Run:
             timeline.gaps,
             timeline.lost_samples,
             timeline.correction_error_deg,
+            spectrum,
         )
 
 

@@ -24,6 +24,7 @@ class Sweep(NamedTuple):
     gaps: int  # since the stream began, as is the next
     lost_samples: int
     correction_error_deg: float
+    retuning: bool
 
 
 class SweepCutter:
@@ -32,19 +33,27 @@ class SweepCutter:
     A gap, a retune or new weights end a sweep early, and the rest of it is passed over.
     """
 
-    def __init__(self, combiner: Combiner, beams: int, pilots: ArrayLike | None = None) -> None:
+    def __init__(
+        self,
+        combiner: Combiner,
+        beams: int,
+        pilots: ArrayLike | None = None,
+        sample_rate: float | None = None,
+    ) -> None:
         self.offset = 0  # of the next snapshot to be pushed
-        self._timeline, self._beams, self._pilots = (
-            Timeline(combiner),
-            beams,
-            pilot_sequence(pilots),
-        )
+        self.timeline = Timeline(combiner, sample_rate)
+        self._beams, self._pilots = beams, pilot_sequence(pilots)
+        self._settled = 0  # the offset at which the last retune is over
         self._pieces: list[np.ndarray] = []
 
-    def follow(self, mark: Mark) -> list[Sweep]:
-        """Take the mark on the next snapshot, and return the sweep that it ends."""
-        sweeps = self.flush() if self._timeline.breaks(mark) else []
-        self._timeline.follow(mark)
+    def follow(self, mark: Mark, settled: int = 0) -> list[Sweep]:
+        """Take the mark on the next snapshot, and return the sweep that it ends.
+
+        If it is a retune, the sweeps that start before the offset ``settled`` are ``retuning``.
+        """
+        sweeps = self.flush() if self.timeline.breaks(mark) else []
+        self._settled = max(self._settled, settled)
+        self.timeline.follow(mark)
         return sweeps
 
     def push(self, samples: np.ndarray, newest_only: bool = False) -> list[Sweep]:
@@ -54,7 +63,7 @@ class SweepCutter:
             self.offset += stale
         sweeps = []
         while len(samples):
-            position = self._timeline.position(self.offset)
+            position = self.timeline.position(self.offset)
             room = self._beams - position % self._beams
             piece, samples = samples[:room], samples[room:]
             if self._pieces or room == self._beams:
@@ -69,7 +78,7 @@ class SweepCutter:
         if not self._pieces:
             return []
         samples, self._pieces = np.concatenate(self._pieces), []
-        timeline, offset = self._timeline, self.offset - len(samples)
+        timeline, offset = self.timeline, self.offset - len(samples)
         return [
             Sweep(
                 samples,
@@ -82,5 +91,6 @@ class SweepCutter:
                 timeline.gaps,
                 timeline.lost_samples,
                 timeline.correction_error_deg,
+                offset < self._settled,
             )
         ]
