@@ -1,5 +1,6 @@
 """The public measurements in the folder that GRIDLESS_DATASETS names."""
 
+import csv
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -36,6 +37,7 @@ def table(trials: int, first_seed: int) -> Iterator[str]:
         "lofar-rs509: Cas A, Cyg A, Sun": _lofar(folder / "lofar-rs509"),
     }
     yield from (f"| {name} | {' | '.join(cells)} |" for name, cells in rows.items())
+    yield from _sivers(folder / "sivers-25ghz")
 
 
 def _estimates(
@@ -86,3 +88,36 @@ def _lofar(folder: Path) -> list[str]:
         errors = ", ".join(f"{error:.2f}°" for error in np.degrees(np.arccos(nearest)))
         cells.append(errors + f" among {len(found)} paths" * (len(found) != 3))
     return [*cells, "azimuth only"]
+
+
+def _sivers(folder: Path) -> Iterator[str]:
+    array = gridless.read_array(folder / "array.csv", 25e9)
+
+    def load(name: str) -> tuple[np.ndarray, gridless.Combiner]:
+        samples = np.fromfile(folder / f"{name}.ci16", "<i2").astype(float).view(complex)
+        return samples[:, None], gridless.read_combiner(folder / f"{name}.beams.npy", 1000, 200)
+
+    yield "\n| sivers-25ghz | Azimuth, elevation | Baseline | Apart | Status |"
+    yield "|---" * 5 + "|"
+    for row in csv.DictReader((folder / "baseline.csv").read_text("utf-8").splitlines()):
+        samples, beams = load(name := row["capture"])
+        if name.endswith("reference"):
+            calibration = gridless.Calibration.measure(
+                samples, array, beams, azimuth_deg=0, block_length=beams.period
+            )
+            continue
+        window = gridless.Window.from_samples(
+            calibration.apply(samples), calibration.corrected(beams), block_length=beams.period
+        )
+        estimate = gridless.Estimator(
+            array, elevation=True, sector_deg=(-45, 45), array_error=calibration.error_deg
+        ).estimate(window)
+        cells = ["no path", "transmitter off" * (not row["azimuth_deg"]), ""]
+        if estimate.paths:
+            path = estimate.paths[0]
+            found = np.array([(path.azimuth_deg + 180) % 360 - 180, path.elevation_deg])
+            cells[0] = "{:.1f}°, {:.1f}°".format(*found.round(1) + 0)
+        if estimate.paths and row["azimuth_deg"]:
+            known = np.array([row["azimuth_deg"], row["elevation_deg"]], float)
+            cells[1:] = "{:.1f}°, {:.1f}°".format(*known), f"{np.linalg.norm(found - known):.2f}°"
+        yield f"| {name} | {' | '.join(cells)} | `{estimate.status}` |"
