@@ -4,7 +4,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 
 import numpy as np
@@ -37,6 +37,7 @@ async def main():
         await worker.finished()
 asyncio.run(main())
 """
+WITHOUT_THE_PACKAGE = "import sys; sys.modules['gridless'] = None"
 
 draw_array = partial(Array.random, 8, 1e9, 2.0)
 
@@ -105,6 +106,18 @@ def test_a_cluster_gives_the_same_numbers_though_a_worker_is_killed(tmp_path, mo
             scheduler.kill()
             with pytest.raises(InputError, match="went away"):
                 next(results)
+
+
+@pytest.mark.parametrize("who", ["the scheduler", "a worker"])
+def test_a_part_of_the_cluster_without_the_package_is_named(tmp_path, who):
+    pytest.importorskip("distributed")
+    with ExitStack() as stack:
+        script = WITHOUT_THE_PACKAGE * (who == "the scheduler") + SCHEDULER
+        _, address = stack.enter_context(serving(script))
+        if who == "a worker":
+            stack.enter_context(serving(WITHOUT_THE_PACKAGE + WORKER, address, tmp_path))
+        with pytest.raises(InputError, match=f"{who} of .* cannot import gr-gridless"):
+            list(ordered_map(draw_array, [0], scheduler=address))
 
 
 def test_an_unreachable_scheduler_is_named(monkeypatch):

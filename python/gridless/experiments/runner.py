@@ -10,6 +10,7 @@ from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import CancelledError, Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
+from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
@@ -102,6 +103,7 @@ def _on_cluster(
     function: Callable[[Task], Result], tasks: list[Task], address: str
 ) -> Generator[Result, None, None]:
     with _connect(address) as client:
+        _check_installed(client, address)
         pending: deque[Any] = deque()
         ahead = _TASKS_PER_WORKER * max(sum(client.nthreads().values()), 8)
         for task in tasks:
@@ -127,6 +129,18 @@ def _connect(address: str) -> Any:
             f"no Dask scheduler answers at {address}; check the address, or start one with "
             f"`dask scheduler` ({error})"
         ) from None
+
+
+def _check_installed(client: Any, address: str) -> None:
+    """Refuse a cluster that could not unpickle a task. The scheduler does so as the workers do."""
+    for who, run in (("the scheduler", client.run_on_scheduler), ("a worker", client.run)):
+        try:
+            run(import_module, __name__)
+        except ImportError as error:
+            raise InputError(
+                f"{who} of the Dask cluster at {address} cannot import gr-gridless ({error}); install "
+                f"this version for the scheduler and every worker"
+            ) from None
 
 
 def _result(client: Any, future: Any, address: str) -> Any:
