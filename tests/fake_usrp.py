@@ -1,58 +1,138 @@
 """A stand-in for the USRP source. No test may construct the real one: it probes the network."""
 
 import time
+from typing import NamedTuple
 
 import numpy as np
 from gnuradio import uhd
 
 from flowgraphs import uhd_tags
-from gridless import Array, Channel
+from gridless import Array
 from gridless.blocks.block import Block
 from gridless.blocks.ports import scatter, signature
 from gridless.model.channel import complex_normal
 
 AZIMUTH_DEG = 65.0
-GAINS = np.array([1, 1.2j, -0.8, 0.9 * np.exp(2j)])
+GAINS = np.array([1, 1.2j, -0.8, 0.9 * np.exp(2j), -1j, 1.1, 0.7 + 0.7j, -1.2])
 OVERFLOW_EVERY, LOST = 120_000, 777
 _REAL = uhd.uhd_python.usrp_source
-_PACKET = 2000
+_PACKET, _LOCKING = 2000, 120_000
+_PACE = 1e6  # samples a second, whatever the tags say
+_UPTIME_S, _SINCE_PPS_S = 4321, 2
+
+
+class Family(NamedTuple):
+    """How one kind of device differs from the others."""
+
+    channels: int
+    clock_hz: float
+    lo_sources: tuple[str, ...] | None = ("internal",)  # of ALL_LOS; None if asking throws
+    down_converter: bool = True
+    dc: float = 0.0  # relative to the signal; only a zero-IF receiver has any
+
+
+FAMILIES = {
+    "B210": Family(2, 16e6, dc=0.5),
+    "X310": Family(2, 200e6, dc=0.5),
+    "TwinRX": Family(4, 100e6, ("internal", "external", "companion", "disabled", "reimport")),
+    "N310": Family(4, 125e6, None, dc=0.5),
+    "N320": Family(2, 245.76e6, ("internal", "external"), dc=0.5),
+    "X410": Family(4, 245.76e6),
+    "X440": Family(8, 368.64e6, down_converter=False),
+}
 
 
 class FakeUsrp(Block):
-    """Four channels with phase errors, on a splitter or on antennas, that overflow now and then.
+    """A ``family``'s channels with phase errors, on a splitter or on antennas, with overflows.
 
-    Settings are kept in ``calls``, and must be methods that the real block has.
+    Settings are kept in ``calls``, and must be methods that the real block has. A channel that
+    is not streamed raises IndexError, where the real block would read out of bounds. A retune is
+    tagged on the next packet, and reaches the samples only once the LOs have locked.
     """
 
     splitter = True
-    lo_sources = ("internal",)
+    family = FAMILIES["N310"]
 
     def __init__(self, address, stream_args):
-        assert list(stream_args.channels) == [0, 1, 2, 3]
-        Block.__init__(self, "fake_usrp", out_sig=signature("streams", 4))
-        self.calls = []
-        wave = Channel(Array.line(4, 2.4e9), [AZIMUTH_DEG], snr_db=20).draw(30 * _PACKET).samples
-        noise = complex_normal(np.random.default_rng(1), (len(wave), 5))
-        self._signals = {False: wave, True: noise[:, :1] + 0.1 * noise[:, 1:]}
+        count = len(stream_args.channels)
+        if max(stream_args.channels) >= self.family.channels:
+            raise RuntimeError(f"the device has {self.family.channels} channels")
+        Block.__init__(self, "fake_usrp", out_sig=signature("streams", count))
+        self.calls, self.frequencies, self.gains_db = [], [0.0] * count, [0.0] * count
+        self.rate, self._start_s, self._retuned = self.family.clock_hz, _UPTIME_S, False
+        self._heard_hz, self._locked_at = None, 0
+        self._positions = Array.line(count, 2.4e9).positions[:, 0]
+        noise = complex_normal(np.random.default_rng(1), (30 * _PACKET, count + 1))
+        self._signal, self._noise = noise[:, :1], 0.1 * noise[:, 1:]
+        self._dc = self.family.dc * np.exp(1j * np.arange(count) ** 2)
 
     def __getattr__(self, name):
         if hasattr(self.gateway, name) or not hasattr(_REAL, name):
             return getattr(self.gateway, name)
-        answers = {
-            "get_lo_sources": self.lo_sources,
-            "get_time_now": uhd.time_spec(3.0),
-            "set_center_freq": uhd.uhd_python.tune_result_t(),
-        }
-        return lambda *values: self.calls.append((name, *values)) or answers.get(name)
+
+        def call(*values):
+            self.calls.append((name, *values))
+            return getattr(FakeUsrp, f"_{name}", lambda *_: None)(self, *values)
+
+        return call
+
+    def _streamed(self, channel):
+        if not 0 <= channel < len(self.frequencies):
+            raise IndexError(f"channel {channel} of {len(self.frequencies)}")
+        return channel
+
+    def _set_samp_rate(self, rate):
+        if self.family.down_converter:
+            self.rate = self.family.clock_hz / round(self.family.clock_hz / rate)
+
+    def _set_time_unknown_pps(self, time_spec):
+        self._start_s = time_spec.get_real_secs() + _SINCE_PPS_S
+
+    def _get_time_now(self):
+        return uhd.time_spec(float(self._start_s))
+
+    def _set_center_freq(self, request, channel):
+        self.frequencies[self._streamed(channel)] = getattr(request, "target_freq", request)
+        self._retuned = True
+        return uhd.uhd_python.tune_result_t()
+
+    def _set_gain(self, gain_db, channel):
+        self.gains_db[self._streamed(channel)] = gain_db
+
+    def _set_antenna(self, name, channel):
+        self._streamed(channel)
+
+    def _get_lo_sources(self, name, channel):
+        self._streamed(channel)
+        if self.family.lo_sources is None:
+            raise RuntimeError(f"ValueError: Could not find LO stage {name}")
+        return list(self.family.lo_sources)
+
+    def _set_lo_source(self, source, name, channel):
+        if source not in self._get_lo_sources(name, channel):
+            raise RuntimeError(f"there is no LO source {source}")
+
+    def _set_lo_export_enabled(self, enabled, name, channel):
+        if enabled and "external" not in self._get_lo_sources(name, channel):
+            raise RuntimeError("this device exports no LO")
 
     def work(self, inputs, outputs):
         offset = self.nitems_written(0)
         overflows, since = divmod(offset, OVERFLOW_EVERY)
-        for tag in [] if since else uhd_tags(offset, (offset + overflows * LOST) / 1e6):
-            for port in range(4):
-                self.add_item_tag(port, tag)
+        if self._retuned or not since:
+            if self._retuned and offset:
+                self._locked_at = offset + _LOCKING
+            self._retuned, seconds = False, (offset + overflows * LOST) / self.rate
+            for port, carrier in enumerate(self.frequencies):
+                for tag in uhd_tags(offset, seconds, self.rate, carrier, int(self._start_s)):
+                    self.add_item_tag(port, tag)
+        if offset >= self._locked_at and not self._retuned:
+            self._heard_hz = np.array(self.frequencies)
         count = min(len(outputs[0]), _PACKET - offset % _PACKET)
-        signal = self._signals[self.splitter]
-        scatter(0.1 * GAINS * signal[offset % len(signal) :][:count], outputs)
-        time.sleep(count / 1e6)  # a radio's pace
+        rows = slice(offset % len(self._signal), offset % len(self._signal) + count)
+        lead_m = 0 if self.splitter else self._positions * np.cos(np.radians(AZIMUTH_DEG))
+        wave = np.exp(2j * np.pi * lead_m * self._heard_hz / 299792458)
+        heard = self._signal[rows] * wave + self._noise[rows]
+        scatter(0.1 * (GAINS[: len(wave)] * heard + self._dc), outputs)
+        time.sleep(count / _PACE)
         return count

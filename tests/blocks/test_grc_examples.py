@@ -6,8 +6,10 @@ import runpy
 import shutil
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,21 +17,36 @@ import sigmf
 import yaml
 from gnuradio import gridless, uhd
 
-from fake_usrp import AZIMUTH_DEG, GAINS, LOST, OVERFLOW_EVERY, FakeUsrp
+from fake_usrp import AZIMUTH_DEG, FAMILIES, GAINS, LOST, OVERFLOW_EVERY, FakeUsrp
 from flowgraphs import PATIENCE_S, azimuths, finish, listen, run
 from gridless.cli.main import main
+from gridless.io.captures.open_captures import open_captures
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
+RADIOS = "usrp_calibrate", "usrp_live", "usrp_record", "zmq_radio_host"
 SCENE_DEG = [40, 75.6, 131.2]
 pytestmark = pytest.mark.filterwarnings("ignore:calibration.csv does not exist yet")
+
+
+def rewired(name, channels, folder):
+    """Save an example as a user edits it for another number of channels, and return its path."""
+    graph = yaml.safe_load((ROOT / "examples" / f"{name}.grc").read_text())
+    graph["options"]["parameters"]["id"] = f"{name}_{channels}"
+    next(b for b in graph["blocks"] if b["name"] == "array")["parameters"]["size"] = str(channels)
+    wires = [["usrp", str(n), "merge", str(n)] for n in range(channels)]
+    graph["connections"] = [wire for wire in graph["connections"] if wire[0] != "usrp"] + wires
+    path = folder / f"{name}_{channels}.grc"
+    path.write_text(yaml.safe_dump(graph))
+    return path
 
 
 @pytest.fixture(scope="module")
 def scripts(tmp_path_factory):
     folder = tmp_path_factory.mktemp("examples")
     environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(folder)}
-    command = [sys.executable, shutil.which("grcc"), "-o", folder, *EXAMPLES]
+    edited = [rewired(name, channels, folder) for name in RADIOS for channels in (2, 8)]
+    command = [sys.executable, shutil.which("grcc"), "-o", folder, *EXAMPLES, *edited]
     done = subprocess.run(command, env=environment, cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
@@ -44,6 +61,7 @@ def build(scripts, qt_application, tmp_path, monkeypatch):
     def build(name, **parameters):
         script = runpy.run_path(str(scripts / f"{name}.py"))
         top = script[name](**parameters)
+        script["main"].__globals__["time"] = SimpleNamespace(sleep=id)  # no LO has to lock
         script.get("snippets_main_after_init", id)(top)
         return top
 
@@ -141,18 +159,62 @@ def test_the_live_usrp_flowgraph_calibrates_and_rides_out_overflows(build):
     assert {("set_clock_source", "external", 0), ("set_time_source", "external", 0)} <= set(
         calls[:2]
     )
-    names = [call[0] for call in calls]
+    names = [call[0] for call in calls if call[0] != "set_gain"]
     assert names[-6:] == ["set_command_time", *["set_center_freq"] * 4, "clear_command_time"]
     assert "set_time_unknown_pps" in names
     assert "set_lo_source" not in names
 
 
 def test_the_lo_is_shared_where_the_device_can(build, monkeypatch):
-    monkeypatch.setattr(FakeUsrp, "lo_sources", ("internal", "external", "companion"))
+    monkeypatch.setattr(FakeUsrp, "family", FAMILIES["TwinRX"])
     calls = build("usrp_live").usrp.calls
     sources = [call[1] for call in calls if call[0] == "set_lo_source"]
     assert sources == ["internal", "companion", "external", "external"]
     assert ("set_lo_export_enabled", True, uhd.ALL_LOS, 0) in calls
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_every_radio_flowgraph_runs_on_every_family(build, monkeypatch, family):
+    monkeypatch.setattr(FakeUsrp, "family", FAMILIES[family])
+    channels = FAMILIES[family].channels
+    suffix = "" if channels == 4 else f"_{channels}"
+    run(build(f"usrp_calibrate{suffix}"))
+    monkeypatch.setattr(FakeUsrp, "splitter", False)
+    for name in RADIOS[1:]:
+        if name == "zmq_radio_host":
+            top = build(name + suffix, link="tcp://127.0.0.1:0")
+            estimator = gridless.angle_estimator(top.array, dc="remove")
+            top.msg_connect(top.windows, "window", estimator, "window")
+        else:
+            top = build(name + suffix)
+            estimator = top.receiver
+        inbox = listen(top, estimator)
+        with running(top):
+            message = inbox.wait_for(lambda message: message.get("gaps"))
+        assert near([AZIMUTH_DEG], lost_samples=LOST * message["gaps"])(message), name
+        assert top.usrp.gains_db == [20] * channels
+        top.set_frequency(2.5e9)
+        top.set_gain(7)
+        assert (top.usrp.frequencies, top.usrp.gains_db) == ([2.5e9] * channels, [7] * channels)
+    recording = open_captures(["capture.sigmf-meta"])[0]
+    first, second = recording.segments[:2]
+    assert first.sample_rate == top.usrp.rate
+    assert second.time.since(first.time) * top.usrp.rate == pytest.approx(OVERFLOW_EVERY + LOST)
+    assert first.time.seconds == pytest.approx(time.time(), abs=86400)
+
+
+def test_a_retune_while_running_keeps_the_bearing_and_is_called_stale(build, monkeypatch):
+    run(build("usrp_calibrate"))
+    monkeypatch.setattr(FakeUsrp, "splitter", False)
+    top = build("usrp_live")
+    reports, angles = listen(top, top.calibrator, "calibration"), listen(top, top.receiver)
+    with running(top):
+        angles.wait_for(near([AZIMUTH_DEG], frequency_hz=2.4e9))
+        top.set_frequency(2e9)
+        message = angles.wait_for(near([AZIMUTH_DEG], frequency_hz=2e9))
+        assert reports.wait_for(bool)["status"] == "stale"
+    assert all(near([AZIMUTH_DEG])(m) for m in angles.messages if m["status"] == "ok")
+    assert message.get("lost_samples", 0) == LOST * message.get("gaps", 0)
 
 
 def test_a_usrp_recording_replays_to_the_same_angles(build, capsys):
@@ -161,7 +223,7 @@ def test_a_usrp_recording_replays_to_the_same_angles(build, capsys):
     inbox = listen(top, top.receiver)
     run(top)
     capsys.readouterr()
-    assert not main(["estimate", "capture.sigmf-meta", "--json"])
+    assert not main(["estimate", "capture.sigmf-meta", "--dc", "remove", "--json"])
     for lines in (inbox.messages, map(json.loads, capsys.readouterr().out.splitlines())):
         again = next(m for m in lines if m["offset"] + m["snapshots"] > live["offset"])
         assert azimuths(again) == pytest.approx(azimuths(live), abs=0.02)
@@ -170,7 +232,7 @@ def test_a_usrp_recording_replays_to_the_same_angles(build, capsys):
 def test_the_calibration_flowgraph_saves_the_errors_and_ends(build):
     run(build("usrp_calibrate"))
     gains = gridless.read_calibration("calibration.csv").gains
-    np.testing.assert_allclose(gains / gains[0], GAINS, atol=0.02)
+    np.testing.assert_allclose(gains / gains[0], GAINS[:4], atol=0.02)
 
 
 def test_a_kraken_collection_is_read_clockwise(build):
