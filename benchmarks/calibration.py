@@ -27,6 +27,7 @@ class Case(NamedTuple):
     source: str = "noise"  # "noise" or "tone" through a splitter, or a "bearing"
     longest_delay: int = 0
     noise_after_errors: bool = False  # the errors are the antennas' and leave the noise alone
+    fractions: bool = False  # each channel is also up to half a sample late, in 80% of the band
 
 
 def cases() -> list[Case]:
@@ -34,6 +35,7 @@ def cases() -> list[Case]:
     changing = Combiner.phase_shifters(reference.CHAINS, disc.size, count=16, dwell=2)
     return [
         Case("Ring of 5, splitter noise, delays up to 100", ring, longest_delay=100),
+        Case("The same with fractional delays", ring, longest_delay=100, fractions=True),
         Case("Ring of 5, splitter tone", ring, source="tone"),
         Case("Ring of 5, known bearing", ring, source="bearing"),
         Case("The same, noise added after the errors", ring, None, "bearing", 0, True),
@@ -50,13 +52,17 @@ def errors_deg(case: Case, seed: int) -> np.ndarray:
     chains = _gains(rng, combiner.chains) if case.combiner else 1.0
     delays = rng.integers(0, case.longest_delay + 1, combiner.chains)
     known_deg, true_deg = rng.uniform(0, 360, 2)
+    fractions = rng.uniform(-0.5, 0.5, combiner.chains) if case.fractions else None
 
     def received(wave: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         noise = NOISE * complex_normal(rng, wave.shape)
         spoilt = wave * elements + noise * (1.0 if case.noise_after_errors else elements)
         outputs = (combiner.apply(spoilt) * chains).T
         late = [np.roll(x, lag) for x, lag in zip(outputs, delays - delays.min(), strict=True)]
-        return combiner.apply(wave + noise), np.column_stack(late)
+        perfect, real = combiner.apply(wave + noise), np.column_stack(late)
+        if fractions is None:
+            return perfect, real
+        return _filtered(perfect, fractions[:1]), _filtered(real, fractions)
 
     def error(samples: np.ndarray, weights: Combiner) -> float:
         found = Estimator(array, paths=1).estimate(
@@ -81,6 +87,13 @@ def errors_deg(case: Case, seed: int) -> np.ndarray:
 def rms_errors_deg(case: Case, trials: int) -> np.ndarray:
     """Return the RMS of ``errors_deg``."""
     return np.sqrt(np.mean([errors_deg(case, seed) ** 2 for seed in range(trials)], axis=0))
+
+
+def _filtered(samples: np.ndarray, delays: np.ndarray) -> np.ndarray:
+    """Return the middle 80% of the band, each channel delayed."""
+    cycles = np.fft.fftfreq(len(samples), 1.0)[:, None]
+    response = (abs(cycles) < 0.4) * np.exp(-2j * np.pi * cycles * delays)
+    return np.fft.ifft(np.fft.fft(samples, axis=0) * response, axis=0)
 
 
 def _gains(rng: np.random.Generator, count: int) -> np.ndarray:

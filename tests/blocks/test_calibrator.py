@@ -75,6 +75,23 @@ def test_fractional_delays_are_measured_and_restore_a_bearing_off_the_carrier():
     assert [p["azimuth_deg"] for p in last["paths"]] == pytest.approx([230], abs=0.1)
 
 
+def test_estimate_undoes_fractional_delays_as_the_library_does(tmp_path):
+    calibration = Calibration(GAINS, [0, 0.4, 3.5, 2.25, -0.1, 1])
+    times = np.arange(3304)[:, None] - calibration.delays - calibration.fractional_delays
+    samples = (np.exp(2j * times) * response(230) + 0.03 * gaussian((3304, 6))) * GAINS
+    write_calibration(tmp_path / "c.csv", calibration)
+    np.save(tmp_path / "raw.npy", samples)
+    np.save(tmp_path / "done.npy", read_calibration(tmp_path / "c.csv").apply(samples))
+    np.savetxt(tmp_path / "array.csv", POSITIONS, delimiter=",")
+    options = "--array", tmp_path / "array.csv", "--frequency", FREQUENCY, "--json"
+    options += "--snapshots", 50, "--paths", 1  # so that the capture is read in two pieces
+    raw = run("estimate", tmp_path / "raw.npy", "--calibration", tmp_path / "c.csv", *options)
+    assert raw.azimuths == pytest.approx([230] * 66, abs=0.3)
+    assert raw.azimuths == pytest.approx(
+        run("estimate", tmp_path / "done.npy", *options).azimuths, abs=1e-5
+    )
+
+
 def test_a_calibrations_error_widens_the_error_bars_here_and_from_its_file(tmp_path):
     def deviation(error_deg):
         calibration = Calibration(GAINS, error_deg=error_deg)

@@ -248,11 +248,16 @@ def test_dc_alone_is_named_behind_a_changing_combiner():
         Calibration.measure(DC[:3] + 0.1 * gaussian((4096, 3)), None, CHANGING)
 
 
-def test_a_constant_reference_behind_a_changing_combiner():
-    elements = errors(6, 2)
-    samples = CHANGING.apply((1 + 0.1 * gaussian((4096, 6))) * elements)
-    found = Calibration.measure(samples, None, CHANGING, warn=pytest.fail)
-    np.testing.assert_allclose(found.element_gains, elements, rtol=0.02)
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("noise", [0, 0.1])
+@pytest.mark.parametrize("block_length", [1, 72], ids=["three chains", "one chain"])
+def test_a_constant_reference_behind_a_changing_combiner(block_length, noise, seed):
+    beams = gaussian((18, 1, 6), 9)
+    sweep = Combiner(beams + 1 - beams.mean(axis=2, keepdims=True), dwell=4)  # DC mimics broadside
+    combiner, elements = CHANGING if block_length == 1 else sweep, errors(6, seed)
+    samples = combiner.apply((1 + noise * gaussian((4032, 6), seed)) * elements)
+    found = Calibration.measure(samples, None, combiner, block_length=block_length, warn=str)
+    np.testing.assert_allclose(found.element_gains, elements, rtol=0.03)
 
 
 def test_a_tone_that_barely_turns_is_not_taken_for_dc():

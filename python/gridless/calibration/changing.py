@@ -21,6 +21,11 @@ class Fit(NamedTuple):
     response: np.ndarray
     variance: float
 
+    @property
+    def misfit(self) -> float:
+        """The variance of an antenna's response itself, which a weak antenna does not inflate."""
+        return self.variance / float(np.mean(abs(self.response) ** -2))
+
 
 class Switching(NamedTuple):
     """The combiner, the first snapshot's position in it, and the length of a steady block."""

@@ -15,6 +15,7 @@ from gridless.checks import InputError
 
 _ROUNDING = 1e-6  # of float32 samples, relative to their mean
 _EVIDENCE = 16.0  # −ln of the chance that white samples without DC have a mean this large
+_DC_MISFIT = 2.0  # a mean that adds less misfit than the noise does is left in
 _ONLY_DC = "all that the channels share is DC"
 _DOUBT = (
     f"{_ONLY_DC}. Unless the reference is a tone exactly at the carrier, this calibration is "
@@ -66,7 +67,7 @@ def reference_in(
 def best_fit(
     fit: Callable[[np.ndarray], Fit], samples: np.ndarray, dc: str, warn: Callable[[str], Any]
 ) -> Fit:
-    """Return the closer ``fit`` behind a changing combiner: with the mean, or without it."""
+    """Return the ``fit`` behind a changing combiner, without the mean if that spoils it."""
     mean = samples.mean(axis=0)
     steady, varying = abs(mean) ** 2, samples.var(axis=0)
     if dc == "keep" or not (len(samples) * steady > _EVIDENCE * varying).any():
@@ -80,7 +81,11 @@ def best_fit(
         if mostly_dc:
             warn(_DOUBT)
         return whole
-    return without if isinstance(whole, InputError) or without.variance < whole.variance else whole
+    if isinstance(whole, InputError):
+        return without
+    # A constant reference may fit without its mean too, but with the wrong response.
+    harmful = whole.variance > _ROUNDING**2 and whole.misfit > _DC_MISFIT * without.misfit
+    return without if harmful else whole
 
 
 def _attempt(fit: Callable[[np.ndarray], Fit], samples: np.ndarray) -> Fit | InputError:

@@ -44,7 +44,7 @@ def aligned_exactly(samples: np.ndarray, fractions: np.ndarray) -> np.ndarray:
     """Return each x(t + fraction) of a whole capture, with no droop at the band's edges."""
     if not fractions.any():
         return samples
-    turns = np.exp(2j * np.pi * np.outer(np.fft.fftfreq(len(samples)), fractions))
+    turns = np.exp(2j * np.pi * np.outer(np.fft.fftfreq(len(samples), 1.0), fractions))
     return np.fft.ifft(np.fft.fft(samples, axis=0) * turns, axis=0)
 
 
@@ -87,7 +87,7 @@ def _fraction(first: np.ndarray, other: np.ndarray, lag: int) -> float:
         np.fft.fft(sliding_window_view(x[start:], 2 * hop)[::hop][:_PIECES] * np.hanning(2 * hop))
         for x, start in ((first, max(-lag, 0)), (other, max(lag, 0)))
     )
-    pieces, omega = late * early.conj(), 2 * np.pi * np.fft.fftfreq(2 * hop)
+    pieces, omega = late * early.conj(), 2 * np.pi * np.fft.fftfreq(2 * hop, 1.0)
     cross = pieces.sum(axis=0)
     peak = minimize_scalar(
         lambda tau: -abs(cross @ np.exp(1j * omega * tau)), bounds=(-1, 1), method="bounded"

@@ -138,8 +138,8 @@ def _check_installed(client: Any, address: str) -> None:
             run(import_module, __name__)
         except ImportError as error:
             raise InputError(
-                f"{who} of the Dask cluster at {address} cannot import gr-gridless ({error}); install "
-                f"this version for the scheduler and every worker"
+                f"{who} of the Dask cluster at {address} cannot import gr-gridless ({error}); "
+                f"install this version for the scheduler and every worker"
             ) from None
 
 
