@@ -13,7 +13,7 @@ namespace {
 constexpr double kRankTolerance = 1e-10;
 constexpr Index kTestedLags = 3;
 // n |ρ|² of white noise is exponential, and passes this at one of those lags once in 7000.
-constexpr double kChanceCorrelation = 10;
+constexpr double kChanceColour = 10;
 
 // |ρ|² at one lag, over all columns.
 double correlation(const Matrix& series, Index lag) {
@@ -65,7 +65,7 @@ Matrix whitener(const Matrix& weights, const RealVector& element_noise,
 bool is_coloured(const Matrix& series) {
   for (Index lag = 1; lag <= std::min(kTestedLags, series.rows() / 2); ++lag) {
     // The columns may hold one and the same signal, so only the rows count.
-    if (correlation(series, lag) * (series.rows() - lag) > kChanceCorrelation) return true;
+    if (correlation(series, lag) * (series.rows() - lag) > kChanceColour) return true;
   }
   return false;
 }

@@ -15,8 +15,8 @@ namespace {
 // Prior deviations, relative to the present noise: of a whole stage's power, which is as good as
 // free, of one chain's, and of one element's.
 constexpr double kStagePrior = 10, kChainPrior = 0.5, kElementPrior = 1;
-constexpr double kSmallChange = 0.02;  // in a noise power: not worth another search
-constexpr double kLeastNoise = 1e-3;   // of the mean, so that no element takes all the weight
+constexpr double kSmallChange = 0.02;      // in a noise power: not worth another search
+constexpr double kQuietestElement = 1e-3;  // of the mean, so that no element takes all the weight
 
 // The residual without what follows the gains, which is the array's error and not noise.
 struct NoiseSample {
@@ -210,13 +210,13 @@ NoiseStep noise_step(const WhitenedWindow& window, const Fit& fit) {
   RealVector factors = RealVector::Constant(setup.elements(), 1 + changes(0));
   factors.head(elements) += changes.tail(elements);
   // Scoring overshoots where a power falls far, so one element's may fall tenfold a step at most.
-  health.element_noise.array() *= factors.array().max(by_element ? 0.1 : kLeastNoise);
+  health.element_noise.array() *= factors.array().max(by_element ? 0.1 : kQuietestElement);
   health.chain_noise *= 1 + changes(0);
   health.chain_noise.head(chains) += totals.head(chains).cwiseProduct(changes.segment(1, chains));
   health.chain_noise = health.chain_noise.cwiseMax(0);
   const double scale = totals.sum() / chain_totals(setup, health).sum();
   health.chain_noise *= scale;
-  health.element_noise = (scale * health.element_noise).cwiseMax(kLeastNoise);
+  health.element_noise = (scale * health.element_noise).cwiseMax(kQuietestElement);
   // With as many powers as the residual has entries, they could stand for any source that is
   // missed. Then only modest differences are believed.
   if (by_element && colour.freedom < elements) {
