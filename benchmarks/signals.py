@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from gridless.streaming.band_estimator import BandEstimator
 
 RATE, SNAPSHOTS = 2.4e6, 65536
 RING = Array.ring(5, 433.92e6)
-_SHARE = np.fft.fftfreq(SNAPSHOTS)
+_SHARE = np.fft.fftfreq(SNAPSHOTS, 1.0)
 FLOORS = {
     "flat": np.ones(SNAPSHOTS),
     "tilted by 20 dB": 10**_SHARE,
@@ -45,7 +46,7 @@ def scene(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]
             wave = np.fft.ifft(gaussian(rng, SNAPSHOTS) * (abs(_SHARE - offset / RATE) < 0.006))
         response = RING.at_frequency(RING.frequency_hz + offset).steering([azimuth]).T
         samples += 10 ** (-15 / 20) * wave[:, None] / np.sqrt(np.mean(abs(wave) ** 2)) * response
-    return samples.astype(np.complex64), offsets, azimuths
+    return samples.astype(np.complex64, "C"), offsets, azimuths
 
 
 def eight_signals(trials: int) -> None:
@@ -104,7 +105,26 @@ def speed(_: int) -> None:
             )
 
 
+def live(_: int) -> None:
+    from gnuradio import gr
+
+    from benchmarks.radio import Listener, Radio
+    from gridless.blocks.receiver import receiver
+
+    notes: list[dict[str, Any]] = []
+    radio = Radio(scene(np.random.default_rng(0))[0], RATE, 8192, 300 * SNAPSHOTS)
+    block = receiver(RING, None, SNAPSHOTS, signals=True, live=True)
+    top, listener = gr.top_block(), Listener(lambda estimate, heard: notes.append(heard))
+    top.connect(radio, block)
+    top.msg_connect(block, "angles", listener, "angles")
+    began = time.process_time()
+    top.run()
+    print(f"A live Receiver on {300 * SNAPSHOTS / RATE:.1f} s from a simulated radio")
+    print(f"  {time.process_time() - began:.1f} s of CPU, {len(notes)} of 2400 messages,", end=" ")
+    print(f"{notes[-1].get('dropped_snapshots', 0)} snapshots dropped, {radio.overflows} overflows")
+
+
 if __name__ == "__main__":
-    parts: list[Callable[[int], None]] = [speed, eight_signals, false_alarms]
+    parts: list[Callable[[int], None]] = [speed, live, eight_signals, false_alarms]
     for part in parts:
         part(int(sys.argv[1]) if sys.argv[1:] else 200)

@@ -5,6 +5,8 @@ import runpy
 import shutil
 import subprocess
 import sys
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 
 import pytest
@@ -64,24 +66,30 @@ def test_what_cannot_work_is_refused():
     assert "set sample_rate" in str(receiver.error)
 
 
-def test_the_example_locates_six_emitters_and_a_click_picks_one(qt_application, tmp_path):
+def test_the_example_locates_six_emitters_and_a_click_picks_one(
+    qt_application, tmp_path, monkeypatch
+):
     environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(tmp_path)}
     command = [sys.executable, shutil.which("grcc"), "-o", tmp_path, ROOT / "examples/signals.grc"]
     subprocess.run(command, env=environment, cwd=tmp_path, capture_output=True, check=True)
+    paced = gridless.array_channel
+    monkeypatch.setattr(
+        gridless, "array_channel", lambda **given: paced(**given | {"sample_rate": 2e6})
+    )
     top = runpy.run_path(str(tmp_path / "signals.py"))["signals"]()
     inbox, widget = listen(top, top.receiver), top.display.qwidget()
 
     def next_window(count):
         """Return the azimuths of the next window that has this many signals."""
-        inbox.messages.clear()
-        first = inbox.wait_for(lambda m: m.get("more_signals", 0) == count - 1 and whole(m))
-        inbox.wait_for(lambda m: m["offset"] > first["offset"])
-        return [
-            m["paths"][0]["azimuth_deg"] for m in inbox.messages if m["offset"] == first["offset"]
-        ]
+        seen = len(inbox.messages)
 
-    def whole(message):
-        return message["snapshots"] == 32768 and message["offset"] > inbox.messages[0]["offset"]
+        def window():
+            groups = [list(g) for _, g in groupby(inbox.messages[seen:], itemgetter("offset"))]
+            whole = (g for g in groups[1:-1] if len(g) == count and g[0]["snapshots"] == 32768)
+            return next(whole, None)
+
+        inbox.wait_for(lambda message: message is inbox.messages[-1] and window())
+        return [message["paths"][0]["azimuth_deg"] for message in window()]
 
     def click(button, frequency_hz):
         box = widget.view.bands.axes.get_position()

@@ -178,7 +178,7 @@ def test_memory_does_not_grow_with_the_window():
 
 @pytest.mark.parametrize(("factor", "status"), [(np.nan, "not_finite"), (0, "silent")])
 def test_bad_samples_give_a_status(factor, status):
-    ((_, estimate),) = signals(gaussian((4096, 5)) * factor)
+    ((_, estimate),) = signals(gaussian((4096, 5)) * factor + gaussian((5,)))
     assert (estimate.status, estimate.paths) == (status, ())
 
 

@@ -100,7 +100,7 @@ class LiveView(QtWidgets.QWidget):
     def mouseReleaseEvent(self, event: QtGui.QMouseEvent) -> None:
         pressed_hz, self._pressed_hz, panel = self._pressed_hz, None, self.view.bands
         if pressed_hz is not None and panel is not None and self._pick is not None:
-            everything = event.button() == QtCore.Qt.RightButton
+            everything = event.button() == QtCore.Qt.MouseButton.RightButton
             ends = (
                 panel.axes.get_xlim() if everything else (pressed_hz, self._frequency_at(event)[0])
             )

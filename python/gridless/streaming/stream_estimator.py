@@ -152,7 +152,8 @@ class StreamEstimator:
         return self._beside(None)
 
     def _new_estimator(self, frequency_hz: float | None) -> Estimator:
-        return Estimator(tuned(self._array, frequency_hz), **self._options | {"track": False})
+        options = {name: value for name, value in self._options.items() if name != "track"}
+        return Estimator(tuned(self._array, frequency_hz), **options)
 
     def _tracked(self, found: list[Finding]) -> list[Finding]:
         if not self._options.get("track"):

@@ -26,6 +26,7 @@ from gridless.windows.window import Group, Window
 NO_RATE = "bands are in Hz, and no rx_rate tag has told the stream's rate; set sample_rate"
 _SHOWN_BINS = 1024
 _FLOOR_PARTS = 32
+_ROUNDING = 1e-12  # of the power, in single precision
 _LEVELS = 1e-120, 1e120  # of power, beyond which its squares leave double precision
 
 
@@ -192,6 +193,8 @@ class BandWindower:
         with np.errstate(invalid="ignore", over="ignore"):
             total, frames = spectra.sums.sum(axis=0), spectra.frames.sum(axis=0)
             power = np.einsum("gbii->b", total).real / max(frames.sum(), 1) / total.shape[-1]
+            if np.einsum("gbii->", total).real < _ROUNDING * spectra.removed:
+                total, power = 0 * total, 0 * power  # DC was all that there was
             sound = last > first and _LEVELS[0] < power.sum() < _LEVELS[1]
             band = Band(
                 edges, sum(edges) / 2, 0.0, self._window(spectra, total[:, first:last], frames)

@@ -25,8 +25,8 @@ _GAP_DEVIATIONS = 5.0
 _SHOULDER_DEVIATIONS = 3.0
 MAIN_LOBE = 2  # bins to either side of a tone
 _STEEPEST = 0.7
-_LEAKAGE_REACH = 64
-_DYNAMIC_RANGE = 1e-11
+_LEAKAGE_REACH = 32
+_DYNAMIC_RANGE = 2e-10  # what leaks from beyond that reach
 
 
 class Signature(NamedTuple):

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,6 +15,7 @@ LEAST_BINS = 8
 MOST_VALUES = 2**22  # of one window's sums
 _MOST_BINS = 4096  # unless a narrow band needs more
 _BINS_IN_BAND = 4, 64  # the least, at some cost in samples; and the most, for steep edges
+_FEW_CHAINS = 8  # up to which a call to BLAS for each bin costs more than its work
 _SLICES = 8
 _FRAMES_IN_SLICE = 16  # at least
 _FRAMES_IN_CHUNK = 32  # at most
@@ -62,6 +63,15 @@ def bin_count(combiner: Combiner, snapshots: int, hop: int, band_share: float = 
     return 2 ** int(math.log2(max(most, LEAST_BINS)))
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """Spare each window the page faults of its large arrays, which take a third of its time.
+
+    glibc keeps freed memory up to twice the largest block that it has freed: see mallopt(3).
+    """
+    np.empty(30 * 2**20, np.uint8)
+
+
 class Analyser:
     """Takes up to ``length`` snapshots in pieces of any size, and gives their cross spectra.
 
@@ -72,6 +82,7 @@ class Analyser:
     def __init__(
         self, combiner: Combiner, length: int, bins: int, offset: int, position: int, keep_dc: bool
     ) -> None:
+        _keep_freed_memory()
         self._combiner, self._bins, self._keep_dc = combiner, bins, keep_dc
         self._offset, self._length, self._taken = offset, length, 0
         self._position = self._first = position  # of the buffer's start, and of the window's
@@ -129,24 +140,25 @@ class Analyser:
         frames = sliding_window_view(self._buffer[: self._held], bins, axis=0)
         with np.errstate(invalid="ignore", over="ignore"):
             for index, rows in by_matrix.items():
-                values = self._transform(frames[rows])
+                values = self._transform(frames[rows] if combiner.fixed else frames[rows].copy())
                 self._sums[part, index] += _products(values)
-                self._frames[part, index] += values.shape[1]
+                self._frames[part, index] += len(values)
         used = self._held - bins // 2 if combiner.fixed else len(starts)
         self._buffer[: self._held - used] = self._buffer[used : self._held]
         self._held, self._position = self._held - used, self._position + used
 
     def _transform(self, frames: np.ndarray) -> np.ndarray:
-        """Return (bins, frames, M) from (frames, M, bins)."""
+        """Return the spectra of (frames, M, bins), in the same shape."""
         from scipy.fft import fft
 
-        tapered = np.multiply(frames, _taper(self._bins, frames.dtype), order="C")
-        values: np.ndarray = fft(tapered, overwrite_x=True).transpose(2, 0, 1).astype(complex, "C")
+        parts = frames.view(frames.real.dtype)
+        tapered = np.multiply(parts, _taper(self._bins, parts.dtype), order="C").view(frames.dtype)
+        values: np.ndarray = fft(tapered, overwrite_x=True)
         if not self._keep_dc:
             # The taper puts a constant in three bins and no others, as (−½, 1, −½).
             centre = self._bins // 2
-            mean = values[centre].mean(axis=0)
-            values[centre - 1 : centre + 2] -= np.array([-0.5, 1, -0.5])[:, None, None] * mean
+            mean = values[..., centre].mean(axis=0, dtype=complex)
+            values[..., centre - 1 : centre + 2] -= np.outer(mean, [-0.5, 1, -0.5])
             self._removed += 1.5 * len(frames) * float(np.vdot(mean, mean).real)
         return values
 
@@ -203,10 +215,23 @@ class SpectraAverage:
 
 
 def _products(values: np.ndarray) -> np.ndarray:
-    """Return Σ X Xᴴ for each bin of (bins, frames, M), by real products, which are quicker."""
-    parts = values.view(float)
-    mixed = (parts.transpose(0, 2, 1) @ parts).view(complex)
-    return (mixed[:, ::2] - 1j * mixed[:, 1::2]).conj()
+    """Return Σ X Xᴴ over the frames, (bins, M, M), from (frames, M, bins)."""
+    _, chains, bins = values.shape
+    if chains > _FEW_CHAINS:
+        by_bin = values.transpose(2, 0, 1).copy()
+        return by_bin.transpose(0, 2, 1) @ by_bin.conj()
+    products = np.zeros((chains, chains, bins), values.dtype)
+    real, imaginary = values.real.copy(), values.imag.copy()  # real products are vectorised
+    for row in range(chains):
+        dot, own, below = partial(np.einsum, "fmb,fb->mb"), np.s_[:, row], np.s_[:, row + 1 :]
+        products[row:, row].real = dot(real[:, row:], real[own]) + dot(
+            imaginary[:, row:], imaginary[own]
+        )
+        products[row + 1 :, row].imag = dot(imaginary[below], real[own]) - dot(
+            real[below], imaginary[own]
+        )
+        products[row, row:] = products[row:, row].conj()
+    return products.transpose(2, 0, 1)
 
 
 def _hann(bins: int) -> np.ndarray:
@@ -215,9 +240,9 @@ def _hann(bins: int) -> np.ndarray:
 
 @lru_cache(maxsize=8)
 def _taper(bins: int, dtype: np.dtype) -> np.ndarray:
-    """Return Hann's taper, scaled to keep power, with the signs that put the carrier mid-band."""
+    """Return Hann's taper for I and Q in turn. It keeps power, and its signs centre the carrier."""
     taper = _hann(bins) * (-1.0) ** np.arange(bins)
-    return (taper / math.sqrt(bins * taper @ taper)).astype(dtype)
+    return (taper / math.sqrt(bins * taper @ taper)).astype(dtype).repeat(2)
 
 
 @lru_cache(maxsize=8)

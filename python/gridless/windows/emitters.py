@@ -81,7 +81,9 @@ def _belongs(part: Piece, piece: Piece, power: np.ndarray, taken: np.ndarray) ->
     apart = _between(*(bins[loud[bins]] for bins in (part.bins, piece.bins)))
     covered = np.count_nonzero(taken[apart] & loud[apart])
     gap = apart.stop - apart.start - covered
-    return gap <= _TOUCHING + 2 * bool(covered) + min(widths) // 8 and 3 * covered < sum(widths)
+    # Under a narrower signal's shoulders, or in a fade that still coheres, more may be missing.
+    allowed = 2 * MAIN_LOBE if covered or taken[apart].all() else _TOUCHING
+    return gap <= allowed + min(widths) // 8 and 3 * covered < sum(widths)
 
 
 def _between(one: np.ndarray, other: np.ndarray) -> slice:

@@ -175,12 +175,12 @@ class _Bursts:
             row[time] = np.sqrt(self._frames[time])
         frames = np.maximum((weights**2).sum(axis=1), 1)
         sums = self._vectors[:, slice(*span)] * free[slice(*span), None]
-        sums = np.tensordot(weights / np.sqrt(frames)[:, None], sums, 1)
+        sums = np.tensordot(weights / np.sqrt(frames)[:, None], sums[:, 1::2] + sums[:, :-1:2], 1)
         best, width = np.zeros(len(sums)), 2
-        while sums.shape[1] > 1:
-            sums = sums[:, 1:] + sums[:, :-1]
+        while sums.shape[1]:
             counts = independent(self._sums.shape[2], width, frames)
             highest = np.einsum("tbi,tbi->tb", sums, sums).max(axis=1)
             best = np.maximum(best, highest * counts / (frames * width**2))
-            sums, width = sums[:, ::2], 2 * width
+            sums = sums if width == 2 else sums[:, ::2]  # wider runs overlap by half
+            sums, width = sums[:, 1:] + sums[:, :-1], 2 * width
         return best
