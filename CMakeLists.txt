@@ -5,6 +5,7 @@ file(STRINGS python/gridless/__init__.py version REGEX "^__version__")
 string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version}")
 project(gr-gridless VERSION ${version} LANGUAGES CXX)
 
+option(GRIDLESS_AVX2 "On x86-64, also build the core for AVX2" ON)
 option(GRIDLESS_WERROR "Treat compiler warnings as errors" OFF)
 option(GRIDLESS_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)

@@ -117,6 +117,15 @@ def test_a_simulated_scene_is_found_and_follows_the_slider(build, name, source):
         inbox.wait_for(near([20, *SCENE_DEG[1:]], 0.8))
 
 
+def test_bluetooth_packets_give_a_bearing_that_follows_the_slider(build):
+    top = build("bluetooth")
+    inbox = listen(top, top.receiver)
+    with running(top):
+        inbox.wait_for(near([40], 2))
+        top.set_azimuth(250)
+        inbox.wait_for(near([250], 2))
+
+
 def test_the_closed_loop_matches_and_senses_again(build):
     top = build("closed_loop")
     inbox = listen(top, top.estimator)
