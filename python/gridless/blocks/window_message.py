@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -104,13 +105,11 @@ def _spectrum_entries(spectrum: Spectrum) -> dict[str, Any]:
 
 
 def _spectrum(found: dict[str, Any], window: Window) -> Spectrum:
-    signals = None
+    search = None
     if "signals" in found:
-        signals = tuple(_band(entries(signal), window) for signal in _listed(found["signals"]))
+        search = partial(tuple, [_band(entries(one), window) for one in _listed(found["signals"])])
     rate = positive_number("sample_rate", from_pmt(found["sample_rate"]))
-    return Spectrum(
-        rate, np.asarray(from_pmt(found["power"]), float), _band(found, window), signals
-    )
+    return Spectrum(rate, np.asarray(from_pmt(found["power"]), float), _band(found, window), search)
 
 
 def _band(found: dict[str, Any], window: Window) -> Band:
