@@ -50,7 +50,7 @@ def picture(path: str, replay: Replay) -> Iterator[Callable[[Result], None]]:
         channel_power=last.notes.get("channel_power"),
         truth_deg=list(replay.capture.truth_deg) or None,
         title=replay.capture.name,
-        bins=bands and Bins(bands.power, bands.sample_rate, bands.band.edges_hz),
+        bins=None if bands is None else Bins(bands.power, bands.sample_rate, bands.band.edges_hz),
     )
 
 
