@@ -22,7 +22,8 @@ def test_the_strongest_path_is_the_baselines_and_silence_has_none(datasets, tmp_
     assert run("calibrate", *reference, "--azimuth", 0, "--out", calibration).status == 0
     options = ["--calibration", calibration, "--elevation", "--sector", -45, 45, "--json"]
     rows = list(csv.DictReader((folder / "baseline.csv").read_text("utf-8").splitlines()))
-    assert len(rows := [row for row in rows if row["capture"].startswith(day)]) == 6
+    rows = [row for row in rows if row["capture"].startswith(day)]
+    assert len(rows) == 6
     for row in rows:
         (line,) = run("estimate", *sweep(folder, row["capture"]), *options).lines
         if not row["azimuth_deg"]:

@@ -99,7 +99,8 @@ def _ambiguities(found: Design) -> Iterator[str]:
     else:
         yield (
             f"mirror: a line along {round(axis)}°, so paths are reported from {round(axis)}° to "
-            f"{(round(axis) + 179) % 360 + 1}°; a path's image is {abs(found.mirror_db):.1f} dB down"
+            f"{(round(axis) + 179) % 360 + 1}°; "
+            f"a path's image is {abs(found.mirror_db):.1f} dB down"
         )
     if lobe is None:
         yield "grating lobe: none"
