@@ -1,6 +1,5 @@
 """The Covariance Sink block."""
 
-from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -26,7 +25,6 @@ from gridless.windows.averaging import Averaging
 from gridless.windows.bands import NO_RATE, Selection, checked_band
 
 _QUEUED_WINDOWS = 16  # at which a recording waits, and a live stream drops the oldest
-_UNSEARCHED_WINDOWS = 8  # the same, for windows whose signals have yet to be found
 _BEHIND = 0.6  # the share of its input buffer at which a live sink skips ahead
 
 
@@ -83,7 +81,7 @@ class covariance_sink(gr.hier_block2):
         self.msg_connect(self, "command", self._reader, "command")
         for port in range(len(in_sig)):
             self.connect((self, port), (self._reader, port))
-        self.msg_connect(self._reader, "ready", self._reader.outlet, "ready")
+        self.msg_connect(self._reader, "ended", self._reader.outlet, "ended")
         self.msg_connect(self._reader.outlet, "window", self, "window")
 
     @property
@@ -120,28 +118,16 @@ class _Outlet(Block):
 
     A stream block is never told that its input has ended, and by its ``stop`` the blocks that
     it feeds may be gone. Its subscribers are told, though.
-
-    Windows that are ``waiting`` are searched for signals in this block's thread, so that the
-    reader can go on.
     """
 
-    def __init__(
-        self, finish: Callable[[], None], publish: Callable[[Cut], None], live: bool
-    ) -> None:
+    def __init__(self, finish: Callable[[], None]) -> None:
         Block.__init__(self, "covariance_sink")
-        self.waiting: deque[Cut] = deque(maxlen=_UNSEARCHED_WINDOWS if live else None)
-        self._finish, self._publish = finish, publish
-        self.add_input("ready", self._drain)
+        self._finish = finish
+        self.add_input("ended", lambda message: None)
         self.add_output("window")
 
     def last_message(self) -> None:
         self._finish()
-        self._drain(None)
-
-    def _drain(self, message: Any) -> None:
-        for _ in range(len(self.waiting)):
-            self._attempt(partial(self._publish, self.waiting.popleft()))
-            process.wake_all()
 
 
 class _Reader(TunedSink):
@@ -155,15 +141,14 @@ class _Reader(TunedSink):
     ) -> None:
         self.settings, self._new_cutter = settings, new_cutter
         self._tuning, self._live = tuning, live
-        self.outlet = _Outlet(lambda: self._send(self._cutter.flush()), self._publish, live)
         self.reset()
         TunedSink.__init__(self, "covariance_sink", in_sig, tuning, self.set_band)
         self._buffer = buffer_items(in_sig)
-        self.add_output("ready")
+        self.outlet = _Outlet(lambda: self._send(self._cutter.flush()))
+        self.add_output("ended")
 
     def reset(self) -> None:
         self._applied = self.settings
-        self.outlet.waiting.clear()
         self._cutter = self._new_cutter(**self._applied._asdict())
         self._tuning.restart()
 
@@ -182,8 +167,7 @@ class _Reader(TunedSink):
 
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         self._tuning.arrived = self._cutter.offset + len(inputs[0])
-        crowded = len(self.outlet.waiting) >= _UNSEARCHED_WINDOWS and not self.outlet.stopped
-        if not self._live and (crowded or any(self._queues())):
+        if not self._live and any(self._queues()):
             return self.idle()
         if (settings := self.settings) != self._applied:
             self._applied = settings
@@ -240,16 +224,8 @@ class _Reader(TunedSink):
         ]
 
     def _send(self, cuts: list[Cut]) -> None:
-        if not self._applied.selection.signals:
-            for cut in cuts:
-                self._publish(cut)
-        elif cuts:
-            self.outlet.waiting.extend(cuts)
-            if not self.outlet.backlog("ready"):
-                self.publish("ready", True)
-
-    def _publish(self, cut: Cut) -> None:
-        if self._live:
-            for block, port in self._queues():
-                block.take(port)
-        self.outlet.publish("window", window_message(cut, self._live), Sent(cut, self._live))
+        for cut in cuts:
+            if self._live:
+                for block, port in self._queues():
+                    block.take(port)
+            self.outlet.publish("window", window_message(cut, self._live), Sent(cut, self._live))

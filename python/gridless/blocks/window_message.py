@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -105,11 +104,13 @@ def _spectrum_entries(spectrum: Spectrum) -> dict[str, Any]:
 
 
 def _spectrum(found: dict[str, Any], window: Window) -> Spectrum:
-    search = None
+    signals = None
     if "signals" in found:
-        search = partial(tuple, [_band(entries(one), window) for one in _listed(found["signals"])])
+        signals = tuple(_band(entries(signal), window) for signal in _listed(found["signals"]))
     rate = positive_number("sample_rate", from_pmt(found["sample_rate"]))
-    return Spectrum(rate, np.asarray(from_pmt(found["power"]), float), _band(found, window), search)
+    return Spectrum(
+        rate, np.asarray(from_pmt(found["power"]), float), _band(found, window), signals
+    )
 
 
 def _band(found: dict[str, Any], window: Window) -> Band:

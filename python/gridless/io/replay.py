@@ -2,8 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Callable, Generator, Iterator
-from contextlib import closing
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -19,7 +18,6 @@ from gridless.io.setup import Setup
 from gridless.io.tables.array_file import ArrayFile
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray, MeasuredArray
-from gridless.streaming.ahead import ahead
 from gridless.streaming.gains import PathGains
 from gridless.streaming.stream import Cut, StreamCutter
 from gridless.streaming.stream_estimator import StreamEstimator
@@ -115,13 +113,11 @@ class Replay:
                     swept = self._with_transmitter(segment, stage, progress)
                     yield from (Result(estimate, {}, None, segment, stage) for estimate in swept)
                     continue
-                cuts = self._cuts(segment, stage, progress)
-                with closing(ahead(cuts) if self._selection.signals else cuts) as cuts:
-                    for cut in cuts:
-                        found = stage.stream_estimator.findings(_overdriven(cut, segment.clipped))
-                        for estimate, notes, window, estimator in found:
-                            own = stage._replace(array=estimator.array, estimator=estimator)
-                            yield Result(estimate, notes, window, segment, own, cut.spectrum)
+                for cut in self._cuts(segment, stage, progress):
+                    found = stage.stream_estimator.findings(_overdriven(cut, segment.clipped))
+                    for estimate, notes, window, estimator in found:
+                        own = stage._replace(array=estimator.array, estimator=estimator)
+                        yield Result(estimate, notes, window, segment, own, cut.spectrum)
         finally:
             self.capture.samples.close()
             self._stages.clear()
@@ -165,7 +161,7 @@ class Replay:
 
     def _cuts(
         self, segment: Segment, stage: Stage, progress: Callable[[int], Any]
-    ) -> Generator[Cut, None, None]:
+    ) -> Iterator[Cut]:
         if self.method.covariance:
             yield Cut(self._covariance(segment, stage), correction_error_deg=stage.error_deg)
             return

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,19 +55,13 @@ class Band(NamedTuple):
         )
 
 
-@dataclass(frozen=True)
-class Spectrum:
+class Spectrum(NamedTuple):
     """What a window holds by frequency."""
 
     sample_rate: float
     power: np.ndarray  # of a mean chain in even bins, the first centred on −sample_rate/2
     band: Band  # all that was asked for
-    search: Callable[[], tuple[Band, ...]] | None = None
-
-    @cached_property
-    def signals(self) -> tuple[Band, ...] | None:
-        """None where none are sought. The search runs in the thread that first asks."""
-        return None if self.search is None else self.search()
+    signals: tuple[Band, ...] | None  # None where there was no search
 
 
 def checked_band(band: Any) -> tuple[float, float] | None:
@@ -206,27 +199,24 @@ class BandWindower:
             band = Band(
                 edges, sum(edges) / 2, 0.0, self._window(spectra, total[:, first:last], frames)
             )
-        search = None
+        signals = None
         counts = [group.count for group in band.window.groups]
         if selection.signals and max(counts, default=0) <= self._combiner.chains:
             band = band._replace(window=replace(band.window, groups=()))  # too short to search
         elif sound and selection.signals:
-            search = partial(self._signals, spectra, (first, last))
+            found = find_signals(spectra, self._combiner, (first, last), selection.false_alarm)
+            signals = tuple(self._signal(spectra, signal) for signal in found)
         elif sound and counts:
             band = self._band(spectra, edges, np.arange(first, last), total[:, first:last], frames)
         # The shown bins are sums of the finer ones that lie around their centres.
         step = max(bins // _SHOWN_BINS, 1)
         shown = np.roll(power, step // 2).reshape(-1, step).sum(axis=1)
-        return Spectrum(rate, shown, band, search)
+        return Spectrum(rate, shown, band, signals)
 
     def _begin(self, snapshots: int, hop: int) -> Analyser:
         bins = bin_count(self._combiner, snapshots, hop, self._selection.share(self._rate))
         position, keep_dc = self._offset + self._lead, self._selection.keep_dc
         return Analyser(self._combiner, hop, bins, self._offset, position, keep_dc)
-
-    def _signals(self, spectra: CrossSpectra, span: tuple[int, int]) -> tuple[Band, ...]:
-        found = find_signals(spectra, self._combiner, span, self._selection.false_alarm)
-        return tuple(self._signal(spectra, signal) for signal in found)
 
     def _signal(self, spectra: CrossSpectra, signal: Signal) -> Band:
         low, high = (max((edge - 0.5) / spectra.bins - 0.5, -0.5) for edge in signal.span)
