@@ -1,6 +1,7 @@
 // Python's view of the kernels that run at the stream's rate. Snapshots are rows.
 #include "bindings/bindings.h"
 #include "streams/covariance_sum.h"
+#include "streams/cross_products.h"
 #include "streams/interleave.h"
 #include "streams/mixer.h"
 
@@ -53,6 +54,19 @@ Target interleaved(const std::vector<Samples>& streams, Index count) {
   return out;
 }
 
+template <class Real>
+void add_spectra(const py::array_t<std::complex<Real>, py::array::c_style>& values,
+                 py::array_t<Complex, py::array::c_style> sums) {
+  if (values.ndim() != 3 || sums.ndim() != 3 || values.shape(2) % kBinsAtOnce ||
+      sums.shape(0) != values.shape(2) || sums.shape(1) != values.shape(1) ||
+      sums.shape(2) != values.shape(1)) {
+    throw py::value_error("give (frames, channels, bins) and (bins, channels, channels)");
+  }
+  Complex* target = sums.mutable_data();
+  const py::gil_scoped_release released;
+  add_cross_products(values.data(), values.shape(0), values.shape(1), values.shape(2), target);
+}
+
 }  // namespace
 
 void bind_streams(py::module_& module) {
@@ -64,6 +78,10 @@ void bind_streams(py::module_& module) {
       .def("add", &add_snapshots)
       .def("take", &CovarianceSum::take);
   module.def("interleave", &interleaved);
+  module.def("add_cross_products", &add_spectra<double>, py::arg("values"),
+             py::arg("sums").noconvert());
+  module.def("add_cross_products", &add_spectra<float>, py::arg("values"),
+             py::arg("sums").noconvert());
 }
 
 }  // namespace gridless

@@ -75,3 +75,15 @@ def test_nan_spoils_its_own_covariance_and_not_the_next(core):
 def test_interleave(core, channels, count):
     streams = noise(channels, 600)
     np.testing.assert_array_equal(core.interleave(list(streams), count), streams.T[:count])
+
+
+@pytest.mark.parametrize(("kind", "tolerance"), [(np.complex64, 1e-4), (np.complex128, 1e-12)])
+@pytest.mark.parametrize("shape", [(1, 1, 8), (17, 5, 64), (4, 20, 16), (0, 3, 8)])
+def test_cross_products(core, shape, kind, tolerance):
+    values = (np.random.default_rng(0).normal(size=(*shape, 2)) @ [1, 1j]).astype(kind)
+    sums = np.ones((shape[2], shape[1], shape[1]), complex)
+    core.add_cross_products(values, sums)
+    expected = 1 + np.einsum("fib,fjb->bij", values, values.conj())
+    np.testing.assert_allclose(sums, expected, rtol=0, atol=tolerance)
+    with pytest.raises(ValueError, match="frames, channels, bins"):
+        core.add_cross_products(values, sums[1:])

@@ -3,11 +3,12 @@
 import math
 from collections import deque
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache, partial
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from gridless.core import core
 from gridless.model.combiner import Combiner
 from gridless.windows.averaging import Averaging
 
@@ -15,7 +16,6 @@ LEAST_BINS = 8
 MOST_VALUES = 2**22  # of one window's sums
 _MOST_BINS = 4096  # unless a narrow band needs more
 _BINS_IN_BAND = 4, 64  # the least, at some cost in samples; and the most, for steep edges
-_FEW_CHAINS = 8  # up to which a call to BLAS for each bin costs more than its work
 _SLICES = 8
 _FRAMES_IN_SLICE = 16  # at least
 _FRAMES_IN_CHUNK = 32  # at most
@@ -141,7 +141,7 @@ class Analyser:
         with np.errstate(invalid="ignore", over="ignore"):
             for index, rows in by_matrix.items():
                 values = self._transform(frames[rows] if combiner.fixed else frames[rows].copy())
-                self._sums[part, index] += _products(values)
+                core.add_cross_products(values, self._sums[part, index])
                 self._frames[part, index] += len(values)
         used = self._held - bins // 2 if combiner.fixed else len(starts)
         self._buffer[: self._held - used] = self._buffer[used : self._held]
@@ -212,26 +212,6 @@ class SpectraAverage:
         worth = hop.frames / np.maximum(self._squares, 1e-30)  # (Σw)²/Σw² frames, over Σw
         sums, removed = hop.sums * worth[..., None, None, None], hop.removed * float(worth.max())
         return replace(hop, sums=sums, frames=hop.frames * worth, removed=removed)
-
-
-def _products(values: np.ndarray) -> np.ndarray:
-    """Return Σ X Xᴴ over the frames, (bins, M, M), from (frames, M, bins)."""
-    _, chains, bins = values.shape
-    if chains > _FEW_CHAINS:
-        by_bin = values.transpose(2, 0, 1).copy()
-        return by_bin.transpose(0, 2, 1) @ by_bin.conj()
-    products = np.zeros((chains, chains, bins), values.dtype)
-    real, imaginary = values.real.copy(), values.imag.copy()  # real products are vectorised
-    for row in range(chains):
-        dot, own, below = partial(np.einsum, "fmb,fb->mb"), np.s_[:, row], np.s_[:, row + 1 :]
-        products[row:, row].real = dot(real[:, row:], real[own]) + dot(
-            imaginary[:, row:], imaginary[own]
-        )
-        products[row + 1 :, row].imag = dot(imaginary[below], real[own]) - dot(
-            real[below], imaginary[own]
-        )
-        products[row, row:] = products[row:, row].conj()
-    return products.transpose(2, 0, 1)
 
 
 def _hann(bins: int) -> np.ndarray:
