@@ -40,6 +40,13 @@ def positive_number(name: str, value: Any) -> float:
     return float(value)
 
 
+def false_alarm_rate(value: Any) -> float:
+    """Return ``value`` as the chance that noise alone passes a test."""
+    if not 0 < finite_number("false_alarm", value) <= 0.5:
+        raise InputError(f"false_alarm must be above 0 and at most 0.5, not {value!r}")
+    return float(value)
+
+
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     """Return ``value`` if it is among ``choices``."""
     if not isinstance(value, str) or value not in choices:

@@ -91,6 +91,12 @@ def offset_left(estimate: Estimate, window: Window) -> float:
     return estimate.carrier_offset_rad - (tone.offset_rad if tone else 0.0)
 
 
+def path_directions(paths: tuple[Path, ...], axes: int) -> np.ndarray:
+    """Return a row for each path: its azimuth and, with two ``axes``, its elevation, in radians."""
+    angles = [(path.azimuth_deg, path.elevation_deg or 0.0) for path in paths]
+    return np.radians(angles).reshape(-1, 2)[:, :axes]
+
+
 def path_steering(array: AnyArray, paths: tuple[Path, ...]) -> np.ndarray:
     """Return the array's (N, K) response to the paths."""
     elevations = [path.elevation_deg or 0.0 for path in paths]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gridless.checks import InputError, finite_number, one_of, whole_number
+from gridless.checks import InputError, false_alarm_rate, one_of, whole_number
 from gridless.core import core
 from gridless.estimation import spectrum
 from gridless.estimation.aperture import Aperture
@@ -65,8 +65,7 @@ class Estimator:
         array_error: float | None = None,
         dc: str = "auto",
     ) -> None:
-        if not 0 < finite_number("false_alarm", false_alarm) <= 0.5:
-            raise InputError(f"false_alarm must be above 0 and at most 0.5, not {false_alarm!r}")
+        false_alarm_rate(false_alarm)
         if elevation and solver == "admm":
             raise InputError("ADMM solves for azimuth only; use the atoms solver for elevation")
         self.array = checked_array(array)

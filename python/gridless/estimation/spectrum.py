@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gridless.estimation.aperture import Aperture
-from gridless.estimation.estimate import Estimate
+from gridless.estimation.estimate import Estimate, path_directions
 
 
 def of(aperture: Aperture, window: Any, estimate: Estimate, points: int) -> np.ndarray:
@@ -17,8 +17,7 @@ def of(aperture: Aperture, window: Any, estimate: Estimate, points: int) -> np.n
     core's whitened one, with no carrier offset left.
     """
     paths = estimate.paths + estimate.outside
-    angles = [(path.azimuth_deg, path.elevation_deg or 0.0) for path in paths]
-    directions = np.radians(angles).reshape(-1, 2)[:, : aperture.axes]
+    directions = path_directions(paths, aperture.axes)
     expected = estimate.noise_power / window.power * window.energy
     falls = window.falls(window.fit(directions, expected, math.inf))
     levels = falls * window.power / (window.looks * window.response_energy)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridless.checks import InputError, finite_number, whole_number
-from gridless.model.combiner import Combiner
+from gridless.model.combiner import Combiner, row_energies
 from gridless.model.noise import band_share
 
 _LIMITS = {
@@ -79,7 +79,7 @@ class Hardware:
         )
         self.combiner, energies = combiner, np.ones(chains)
         if combiner is not None:
-            shape, energies = combiner.matrices.shape, (abs(combiner.matrices) ** 2).sum(2).mean(0)
+            shape, energies = combiner.matrices.shape, row_energies(combiner).mean(axis=0)
             errors = _errors(shifters, shape, faults.shifter_error_deg, faults.shifter_error_db)
             self.combiner = Combiner(combiner.matrices * errors, combiner.dwell, combiner.settling)
         elif faults.shifter_error_deg or faults.shifter_error_db:

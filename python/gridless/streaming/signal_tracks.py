@@ -3,10 +3,8 @@
 from dataclasses import dataclass, field, replace
 from itertools import count
 
-import numpy as np
-
 from gridless.estimation.aperture import Aperture
-from gridless.estimation.estimate import Estimate
+from gridless.estimation.estimate import Estimate, path_directions
 from gridless.estimation.tracking import Tracker
 
 _PATIENCE = 100  # windows for which a silent band keeps its ids
@@ -53,8 +51,7 @@ class SignalTracks:
         return labelled
 
     def _labelled(self, signal: _Followed, estimate: Estimate) -> Estimate:
-        angles = [(path.azimuth_deg, path.elevation_deg or 0.0) for path in estimate.paths]
-        directions = np.radians(angles).reshape(-1, 2)[:, : self._aperture.axes]
+        directions = path_directions(estimate.paths, self._aperture.axes)
         own = signal.tracker.label(directions, [path.azimuth_std_deg for path in estimate.paths])
         for number in own:
             known = signal.ids.pop(number, None)

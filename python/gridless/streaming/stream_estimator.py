@@ -13,7 +13,7 @@ from gridless.estimation.aperture import Aperture
 from gridless.estimation.estimate import Estimate
 from gridless.estimation.estimator import Estimator, estimate_calibrated
 from gridless.model.array import Array
-from gridless.model.combiner import check_fit
+from gridless.model.combiner import check_fit, row_energies
 from gridless.model.measured_array import AnyArray
 from gridless.streaming.chain_faults import chain_power, incoherent_chains
 from gridless.streaming.closed_loop import refit
@@ -79,7 +79,7 @@ class StreamEstimator:
         if found := self._tracked(self._signals(cut, spectrum.signals)):
             return found
         window = cut.window
-        noise = float(chain_power(window).sum() / (abs(window.combiner.matrices[0]) ** 2).sum())
+        noise = float(chain_power(window).sum() / row_energies(window.combiner)[0].sum())
         quiet = Estimate(window.offset, window.snapshots, cut.status, noise)
         return [Finding(quiet, _notes(cut, window, ()), window, self.estimator)]
 

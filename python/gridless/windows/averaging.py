@@ -54,11 +54,16 @@ class Averaging:
         """The number of hops after which the average is full."""
         return -(-self.snapshots // self.hop)
 
+    @property
+    def decay(self) -> float | None:
+        """λ of an exponential average of several hops, or None if all hops weigh the same."""
+        if self.kind == "exponential" and self.hop < self.snapshots:
+            return (self.snapshots - self.hop) / (self.snapshots + self.hop)
+        return None
+
     def begin(self) -> "Sliding | Exponential":
         """Return an empty average."""
-        if self.kind == "exponential" and self.hop < self.snapshots:
-            return Exponential(self.snapshots, self.hop)
-        return Sliding(self.hops)
+        return Sliding(self.hops) if self.decay is None else Exponential(self.snapshots, self.decay)
 
 
 class Sliding:
@@ -113,9 +118,8 @@ class _Sums(NamedTuple):
 class Exponential:
     """Hops weighted by λ^age, λ = (T − hop)/(T + hop), which is worth T independent snapshots."""
 
-    def __init__(self, snapshots: int, hop: int) -> None:
-        self._snapshots = snapshots
-        self._decay = (snapshots - hop) / (snapshots + hop)
+    def __init__(self, snapshots: int, decay: float) -> None:
+        self._snapshots, self._decay = snapshots, decay
         self._seen = 0
         self._sums: dict[Layout, _Sums] = {}
 

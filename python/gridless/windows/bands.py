@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridless.checks import InputError, finite_array, finite_number
+from gridless.checks import InputError, false_alarm_rate, finite_array
 from gridless.model.combiner import Combiner
 from gridless.windows.averaging import Averaging
 from gridless.windows.cross_spectra import (
@@ -86,10 +86,7 @@ class Selection:
     keep_dc: bool = False
 
     def __post_init__(self) -> None:
-        if not 0 < finite_number("false_alarm", self.false_alarm) <= 0.5:
-            raise InputError(
-                f"false_alarm must be above 0 and at most 0.5, not {self.false_alarm!r}"
-            )
+        false_alarm_rate(self.false_alarm)
 
     @classmethod
     def checked(cls, band: Any, signals: bool, options: Mapping[str, Any]) -> "Selection":

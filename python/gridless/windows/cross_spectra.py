@@ -167,11 +167,9 @@ class SpectraAverage:
     """The block, sliding or exponential average of hops' cross spectra."""
 
     def __init__(self, averaging: Averaging) -> None:
-        self._snapshots, hop = averaging.snapshots, averaging.hop
-        fading = averaging.kind == "exponential" and hop < self._snapshots
-        self._decay = (self._snapshots - hop) / (self._snapshots + hop) if fading else None
+        self._snapshots, self._decay = averaging.snapshots, averaging.decay
         self._hops = averaging.hops
-        self._held: deque[CrossSpectra] = deque(maxlen=1 if fading else self._hops)
+        self._held: deque[CrossSpectra] = deque(maxlen=self._hops if self._decay is None else 1)
         self._squares = np.zeros(1)  # Σ w² over the frames of an exponential average
 
     def add(self, hop: CrossSpectra) -> CrossSpectra:

@@ -104,9 +104,8 @@ def arrange(combiner: Combiner, position: int, length: int) -> tuple[Layout, np.
     mean_times = np.bincount(indices, times)[matrices] / holds
     ordered, firsts = times[np.argsort(indices, kind="stable")], np.cumsum(holds) - holds
     stride = np.gcd.reduce(ordered - np.repeat(ordered[firsts], holds), initial=0)
-    if (
-        stride > 1
-    ):  # on the snapshots' own lattice, an offset's aliases turn the sum as they do each
+    # On the snapshots' own lattice, an offset's aliases turn the sum as they do each.
+    if stride > 1:
         mean_times -= (mean_times - ordered[firsts]) % stride
     layout = Layout(tuple(matrices.tolist()), tuple(holds.tolist()), tuple(mean_times.tolist()))
     return layout, ordered
