@@ -24,7 +24,10 @@ _OPTIONAL_KEYS = (
     "passband",
     "dc",
     "advice",
+    "relative_doppler",
 )
+# What gains and CSI need of the fit. Messages carry these, and JSON lines do not.
+NOISE_KEYS = ("element_noise", "chain_noise", "chain_gains")
 _Record = TypeVar("_Record", "Path", "Estimate")
 
 
@@ -43,6 +46,8 @@ class Path:
         delay_s, delay_std_s: with subcarriers Δf apart, the delay is known modulo 1/Δf.
         range_m, range_std_m: None and infinity for a source that may be at infinity.
         spread_deg, spread_std_deg: the standard deviation of a cluster's azimuths.
+        doppler_hz, doppler_std_hz: the path's gain turns as exp(+j 2π doppler_hz t). With snapshots
+            Δt apart it is known modulo 1/Δt.
     """
 
     azimuth_deg: float
@@ -59,6 +64,8 @@ class Path:
     range_std_m: float | None = None
     spread_deg: float | None = None
     spread_std_deg: float | None = None
+    doppler_hz: float | None = None
+    doppler_std_hz: float | None = None
 
 
 @dataclass(frozen=True)
@@ -86,6 +93,11 @@ class Estimate:
             subcarriers.
         solvable: False if the paths outnumber the chains, so that there are no gains or CSI for
             single snapshots.
+        relative_doppler: True if each symbol has a phase of its own. The Doppler that the paths
+            share is then unknown, and the strongest path's is given as 0.
+        element_noise, chain_noise, chain_gains: the receiver as fitted, each empty where it is
+            nominal. With G = diag(chain_gains), the signal is G W h, and the noise's covariance is
+            noise_power × (G W diag(element_noise) Wᴴ G + diag(chain_noise)).
     """
 
     offset: int
@@ -103,6 +115,10 @@ class Estimate:
     timing_jitter_s: float = field(default=0.0, kw_only=True)
     passband: tuple[float, ...] = field(default=(), kw_only=True, repr=False)
     solvable: bool = field(default=True, kw_only=True)
+    relative_doppler: bool = field(default=False, kw_only=True)
+    element_noise: tuple[float, ...] = field(default=(), kw_only=True, repr=False)
+    chain_noise: tuple[float, ...] = field(default=(), kw_only=True, repr=False)
+    chain_gains: tuple[float, ...] = field(default=(), kw_only=True, repr=False)
 
     def steering(self, array: AnyArray) -> np.ndarray:
         """Return A, (N, K), the response of the ``array`` to the paths. Matched weights are Aᴴ."""
