@@ -19,11 +19,10 @@ from gridless.checks import (
     seeded,
     whole_number,
 )
-from gridless.model.arguments import checked_array
 from gridless.model.channel import Channel, pilot_sequence
 from gridless.model.combiner import Combiner
 from gridless.model.impairments import Impairments
-from gridless.model.measured_array import AnyArray
+from gridless.model.measured_array import AnyArray, checked_array
 from gridless.streaming.timeline import Mark
 from gridless.windows.ofdm import OfdmSymbol, checked_symbol
 

@@ -10,8 +10,7 @@ from gridless.blocks.block import Block
 from gridless.blocks.messages import truth_message
 from gridless.blocks.ports import gather, scatter, signature
 from gridless.checks import seeded, whole_number
-from gridless.model.arguments import checked_array
-from gridless.model.measured_array import AnyArray
+from gridless.model.measured_array import AnyArray, checked_array
 from gridless.model.mimo_channel import MimoChannel
 
 

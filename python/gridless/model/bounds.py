@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridless.checks import InputError, finite_array, whole_number
-from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.array import Array
-from gridless.model.combiner import Combiner
-from gridless.model.measured_array import AnyArray, element_power
+from gridless.model.combiner import Combiner, checked_combiner
+from gridless.model.measured_array import AnyArray, checked_array, element_power
 from gridless.model.noise import band_share, noise_powers, whitener
 from gridless.model.responses import AXES, path_responses, path_slopes
 from gridless.model.subcarriers import checked_subcarriers

@@ -15,10 +15,9 @@ from gridless.checks import (
     seeded,
     whole_number,
 )
-from gridless.model.arguments import checked_array, checked_combiner
-from gridless.model.combiner import Combiner
+from gridless.model.combiner import Combiner, checked_combiner
 from gridless.model.impairments import CentredFilter, Hardware, Impairments
-from gridless.model.measured_array import AnyArray, element_power
+from gridless.model.measured_array import AnyArray, checked_array, element_power
 from gridless.model.responses import path_responses
 from gridless.model.subcarriers import checked_subcarriers
 from gridless.model.waveform import MAX_VALUES, DelayedWaveform

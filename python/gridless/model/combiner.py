@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from gridless.checks import InputError, finite_array, seeded, whole_number
 from gridless.model.adaptation import adapted_phases, matrices_needed
 from gridless.model.beam_scene import Found, checked_estimate, scene_of
-from gridless.model.measured_array import AnyArray
+from gridless.model.measured_array import AnyArray, checked_array
 from gridless.model.phase_shifters import PhaseShifters
 
 Seed = int | np.random.Generator
@@ -255,8 +256,6 @@ class Combiner:
             sensing: any combiner that the hardware can set. The result then has its wiring, its
                 schedule and, unless ``bits`` is given, its steps of phase.
         """
-        from gridless.model.arguments import checked_array, checked_combiner
-
         scene = scene_of(checked_array(array), checked_estimate(estimate))
         if sensing is None:
             count = matrices_needed(scene, _shape(1, chains, array.size)[1])
@@ -290,6 +289,20 @@ def no_combiner(antennas: int) -> Combiner:
     It is one object, as an estimator keeps what it has worked out for each combiner that it meets.
     """
     return Combiner.identity(antennas)
+
+
+def checked_combiner(combiner: Any, array: AnyArray | None = None) -> Combiner:
+    """Return ``combiner`` if it is one and fits the array. With an array, None is no combiner."""
+    if combiner is None and array is not None:
+        return no_combiner(array.size)
+    if not isinstance(combiner, Combiner):
+        raise InputError(
+            f"combiner must be a gridless.Combiner (in GRC, the id of a Combiner Weights block), "
+            f"not {type(combiner).__name__}; Combiner(matrix) makes one"
+        )
+    if array is not None:
+        check_fit(combiner, array.size)
+    return combiner
 
 
 def check_fit(combiner: Combiner, antennas: int) -> None:

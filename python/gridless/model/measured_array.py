@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -88,6 +90,16 @@ class MeasuredArray:
 
 
 AnyArray = Array | MeasuredArray
+
+
+def checked_array(array: Any) -> AnyArray:
+    """Return ``array`` if it is one."""
+    if not isinstance(array, AnyArray):
+        raise InputError(
+            f"array must be a gridless.Array or MeasuredArray (in GRC, the id of an Antenna "
+            f"Array block), not {type(array).__name__}"
+        )
+    return array
 
 
 def element_power(array: AnyArray) -> float:

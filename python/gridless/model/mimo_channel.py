@@ -4,9 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridless.checks import InputError, finite_array, seeded
-from gridless.model.arguments import checked_array
 from gridless.model.channel import Channel, Draw, complex_normal
-from gridless.model.measured_array import AnyArray, element_power
+from gridless.model.measured_array import AnyArray, checked_array, element_power
 
 
 class MimoChannel:
