@@ -41,6 +41,16 @@ parameters:
     dtype: real_vector
     default: '[0]'
     hide: ${ 'none' if any(spread_deg) else 'part' }
+-   id: doppler_hz
+    label: Dopplers (Hz)
+    dtype: real_vector
+    default: '[0]'
+    hide: ${ 'none' if any(doppler_hz) else 'part' }
+-   id: symbol_period
+    label: Symbol Period (s)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if symbol_period is None else 'none' }
 -   id: sounding
     label: Sounding Symbol
     dtype: raw
@@ -134,6 +144,10 @@ asserts:
 - ${ len(range_m) in (1, len(azimuth_deg)) and min(range_m) > 0 }
 - ${ len(spread_deg) in (1, len(azimuth_deg)) and min(spread_deg) >= 0 }
 - ${ sample_rate != 0 or (sounding is None and not any(delay_s)) }
+- ${ len(doppler_hz) in (1, len(azimuth_deg)) }
+- ${ symbol_period is None or symbol_period > 0 }
+- ${ sample_rate != 0 or symbol_period is not None or not any(doppler_hz) }
+- ${ symbol_period is None or (sounding is None and not any(delay_s)) }
 - ${ block_length >= 1 }
 - ${ sample_rate >= 0 }
 - ${ play_rate is None or play_rate >= 0 }
@@ -164,6 +178,8 @@ templates:
             spread_deg=${spread_deg},
             sounding=${sounding},
             play_rate=${play_rate},
+            doppler_hz=${doppler_hz},
+            symbol_period=${symbol_period},
         )
     callbacks:
     - set_azimuth_deg(${azimuth_deg})
@@ -173,6 +189,7 @@ templates:
     - set_delay_s(${delay_s})
     - set_range_m(${range_m})
     - set_spread_deg(${spread_deg})
+    - set_doppler_hz(${doppler_hz})
 
 documentation: |-
     Simulates paths and noise on an antenna array.
@@ -182,10 +199,12 @@ documentation: |-
     truth: the paths, at the start and after each change.
 
     Parameters
-    Azimuths: degrees counter-clockwise from +x. Powers, Elevations, Delays, Ranges and Spreads take one value, or one a path.
+    Azimuths: degrees counter-clockwise from +x. Powers, Elevations, Delays, Ranges, Spreads and Dopplers take one value, or one a path.
     Delays: at the array's origin. They need the Sample Rate, and show only with a Sounding Symbol or Pilots.
     Ranges: the distance from the array's origin, which curves the wavefront. float("inf") is a plane wave.
     Spreads: above 0, a path is a cluster of rays whose azimuths have this standard deviation.
+    Dopplers: how fast each path's gain turns, above 0 for a source that approaches. They show only with Static fading or a Block Length.
+    Symbol Period: the time from one snapshot to the next, for the Dopplers. None is 1 / Sample Rate, as Delays and a Sounding Symbol need.
     Sounding Symbol: the id of an OFDM Symbol block to send again and again, or None. Block Length then counts symbols.
     SNR: a path of power 1 over the noise, at one antenna.
     Fading: Rayleigh draws each path's gain anew in each block, Coherent draws one factor for all paths, and Static keeps them.

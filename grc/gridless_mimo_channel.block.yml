@@ -28,6 +28,16 @@ parameters:
     dtype: real_vector
     default: '[1]'
     hide: part
+-   id: doppler_hz
+    label: Dopplers (Hz)
+    dtype: real_vector
+    default: '[0]'
+    hide: ${ 'none' if any(doppler_hz) else 'part' }
+-   id: symbol_period
+    label: Symbol Period (s)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if symbol_period is None else 'none' }
 -   id: fading
     label: Fading
     dtype: enum
@@ -77,6 +87,9 @@ outputs:
 asserts:
 - ${ len(departure_deg) == len(azimuth_deg) }
 - ${ len(power) in (1, len(azimuth_deg)) and min(power) >= 0 }
+- ${ len(doppler_hz) in (1, len(azimuth_deg)) }
+- ${ symbol_period is None or symbol_period > 0 }
+- ${ symbol_period is not None or not any(doppler_hz) }
 - ${ block_length >= 1 }
 
 templates:
@@ -94,12 +107,15 @@ templates:
             input_ports='${input_ports}',
             output_ports='${output_ports}',
             seed=${seed},
+            doppler_hz=${doppler_hz},
+            symbol_period=${symbol_period},
         )
     callbacks:
     - set_azimuth_deg(${azimuth_deg})
     - set_departure_deg(${departure_deg})
     - set_power(${power})
     - set_snr_db(${snr_db})
+    - set_doppler_hz(${doppler_hz})
 
 documentation: |-
     Simulates the paths between a transmit array and a receive array, and the receiver's noise.
@@ -114,7 +130,8 @@ documentation: |-
     Parameters
     Arrivals, Departures: one of each a path, in degrees counter-clockwise from that array's +x.
     SNR: a path of power 1 through a beam of unit norm, over the noise at one antenna.
+    Dopplers: how fast each path's gain turns, above 0 for a source that approaches. They need the Symbol Period, the time from one snapshot to the next.
     Fading: Static keeps the gains, Rayleigh draws each anew in each block, and Coherent draws one factor for all.
-    Block Length: the snapshots over which the channel holds still. Make it the number of beams.
+    Block Length: the snapshots between fades. Make it the number of beams.
 
 file_format: 1

@@ -19,7 +19,7 @@ from gridless.checks import (
     seeded,
     whole_number,
 )
-from gridless.model.channel import Channel, pilot_sequence
+from gridless.model.channel import Channel, carry_phases, pilot_sequence
 from gridless.model.combiner import Combiner
 from gridless.model.impairments import Impairments
 from gridless.model.measured_array import AnyArray, checked_array
@@ -49,6 +49,10 @@ class array_channel(Block):
         sounding: an OFDM symbol for the paths to carry. ``block_length`` then counts symbols, and
             the stream is tagged with its rate.
         play_rate: paces the stream in place of ``sample_rate``, to show a wide band in slow motion.
+        doppler_hz: as in `gridless.Channel`. Turning paths keep their phases when a setter changes
+            them.
+        symbol_period: the seconds from one snapshot to the next, if not 1 / ``sample_rate``. It is
+            not for ``delay_s`` or ``sounding``.
     """
 
     def __init__(
@@ -74,6 +78,8 @@ class array_channel(Block):
         spread_deg: ArrayLike = 0.0,
         sounding: OfdmSymbol | None = None,
         play_rate: float | None = None,
+        doppler_hz: ArrayLike = 0.0,
+        symbol_period: float | None = None,
     ) -> None:
         self._rate = 0.0 if sample_rate == 0 else positive_number("sample_rate", sample_rate)
         pace = self._rate if play_rate is None else play_rate
@@ -85,6 +91,7 @@ class array_channel(Block):
         self._block_length = whole_number("block_length", block_length)
         self._block_length *= 1 if sounding is None else sounding.period
         self._scene |= {"delay_s": delay_s, "range_m": range_m, "spread_deg": spread_deg}
+        self._scene["doppler_hz"], self._symbol_period = doppler_hz, symbol_period
         self._change(
             azimuth_deg=azimuth_deg, elevation_deg=elevation_deg, power=power, snr_db=snr_db
         )
@@ -123,6 +130,10 @@ class array_channel(Block):
         """Change the paths' spreads in azimuth."""
         self._change(spread_deg=spread_deg)
 
+    def set_doppler_hz(self, doppler_hz: ArrayLike) -> None:
+        """Change how fast the paths turn."""
+        self._change(doppler_hz=doppler_hz)
+
     def reset(self) -> None:
         self._playing: dict[str, Any] = {}
         self._offset = 0  # of the first snapshot not yet drawn
@@ -155,6 +166,9 @@ class array_channel(Block):
         if wide and not self._rate:
             raise InputError("delays and a sounding symbol need the sample_rate; it cannot be 0")
         scene["sample_rate"] = self._rate if wide else None
+        scene["symbol_period"] = self._symbol_period
+        if self._symbol_period is None and self._rate and not wide:
+            scene["symbol_period"] = 1 / self._rate
         # This raises on a bad value, here and not in the running flowgraph.
         Channel(**scene, pilots=self._pilots, signal=self._signal)
         self._scene = scene
@@ -195,9 +209,13 @@ class array_channel(Block):
             position=start % (scene["combiner"].period if scene["combiner"] else 1),
             signal=signal,
         )
+        if self._playing:
+            carry_phases(self._channel, channel, start - self._start)
         if start < self._offset:
             channel.draw(self._offset - start)
-        self._playing, self._channel = scene, channel
+        self._playing = scene
+        self._channel: Channel = channel
+        self._start: int = start
         truth = truth_message(
             self._offset,
             channel.azimuth_deg,
@@ -207,5 +225,6 @@ class array_channel(Block):
             range_m=channel.range_m,
             **({"delay_s": channel.delay_s} if channel.sample_rate else {}),
             **({"spread_deg": channel.spread_deg} if channel.spread_deg.any() else {}),
+            **({"doppler_hz": channel.doppler_hz} if channel.doppler_hz.any() else {}),
         )
         self.publish("truth", truth)

@@ -10,6 +10,7 @@ from gridless.blocks.block import Block
 from gridless.blocks.messages import truth_message
 from gridless.blocks.ports import gather, scatter, signature
 from gridless.checks import seeded, whole_number
+from gridless.model.channel import carry_phases
 from gridless.model.measured_array import AnyArray, checked_array
 from gridless.model.mimo_channel import MimoChannel
 
@@ -24,6 +25,8 @@ class mimo_channel(Block):
             snapshots. Make it the number of beams, so that the channel holds still through each
             sweep.
         input_ports, output_ports: as in `hybrid_combiner`.
+        doppler_hz, symbol_period: as in `gridless.MimoChannel`. Turning paths keep their phases
+            when a setter changes them.
     """
 
     def __init__(
@@ -40,11 +43,14 @@ class mimo_channel(Block):
         seed: int = 0,
         input_ports: str = "vector",
         output_ports: str = "vector",
+        doppler_hz: ArrayLike = 0.0,
+        symbol_period: float | None = None,
     ) -> None:
         self._length, self._rng = whole_number("block_length", block_length), seeded(seed)
         self._arrays = checked_array(array), checked_array(tx_array)
         self._scene: dict[str, Any] = {"fading": fading, "block_length": self._length}
-        self._playing: dict[str, Any] = {}
+        self._scene |= {"doppler_hz": doppler_hz, "symbol_period": symbol_period}
+        self.reset()
         self._change(
             azimuth_deg=azimuth_deg, departure_deg=departure_deg, power=power, snr_db=snr_db
         )
@@ -68,23 +74,39 @@ class mimo_channel(Block):
         """Change the noise."""
         self._change(snr_db=snr_db)
 
+    def set_doppler_hz(self, doppler_hz: ArrayLike) -> None:
+        """Change how fast the paths turn."""
+        self._change(doppler_hz=doppler_hz)
+
     def reset(self) -> None:
-        self._playing = {}
+        self._playing: dict[str, Any] = {}
 
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         offset, count, scene = self.gateway.nitems_read(0), len(inputs[0]), self._scene
         if scene is not self._playing and offset % self._length:
             count = min(count, -offset % self._length)
         elif scene is not self._playing:
-            self._playing = scene
-            self._channel = channel = MimoChannel(*self._arrays, **scene, seed=self._rng)
-            paths = channel.azimuth_deg, channel.power, channel.noise_power
-            self.publish(
-                "truth", truth_message(offset, *paths, departure_deg=channel.departure_deg)
-            )
+            self._play(scene, offset)
         scatter(self._channel.send(gather(inputs, count)).samples, outputs)
         tags.copy_tags(self, tags.read_tags(self, count))
         return count
+
+    def _play(self, scene: dict[str, Any], offset: int) -> None:
+        channel = MimoChannel(*self._arrays, **scene, seed=self._rng)
+        if self._playing:
+            carry_phases(self._channel._paths, channel._paths, offset - self._start)
+        self._playing = scene
+        self._channel: MimoChannel = channel
+        self._start: int = offset
+        truth = truth_message(
+            offset,
+            channel.azimuth_deg,
+            channel.power,
+            channel.noise_power,
+            departure_deg=channel.departure_deg,
+            **({"doppler_hz": channel.doppler_hz} if channel.doppler_hz.any() else {}),
+        )
+        self.publish("truth", truth)
 
     def _change(self, **changes: Any) -> None:
         MimoChannel(*self._arrays, **(scene := self._scene | changes))  # raises on a bad value

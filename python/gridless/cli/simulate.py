@@ -52,10 +52,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--elevation", metavar="DEG", type=float, nargs="+", default=[0.0], help="of each (0)")
     add("--range", metavar="M", type=float, nargs="+", default=[np.inf], help="of each (inf)")
     add("--spread", metavar="DEG", type=float, nargs="+", default=[0.0], help="of each (0)")
+    add("--doppler", metavar="HZ", type=offset_hertz, nargs="+", default=[0.0], help="of each (0)")
     add("--power", metavar="P", type=float, nargs="+", default=[1.0], help="of each, linear (1)")
     add("--snr", metavar="DB", type=float, default=reference.SNR_DB, help="at one antenna (10)")
     add("--fading", choices=FADINGS, default=FADINGS[0], help="of the gains (rayleigh)")
-    add("--block-length", metavar="L", type=count, default=1, help="snapshots a draw lasts (1)")
+    add(
+        "--block-length",
+        metavar="L",
+        type=count,
+        default=1,
+        help="snapshots a draw lasts (1; with --doppler, the window)",
+    )
     add(
         "--snapshots",
         metavar="T",
@@ -96,6 +103,10 @@ def run(arguments: argparse.Namespace) -> int:
     rate, snapshots = settings["sample_rate"], settings["snapshots"]
     period = symbol.period if symbol else 1
     combiner = combiner and slowed(combiner, period)
+    held = arguments.block_length
+    if any(arguments.doppler):
+        held = snapshots if held == 1 else held  # as estimate --doppler takes it
+        _warn_of_aliasing(arguments.doppler, rate / period)
     channel = Channel(
         array,
         azimuths,
@@ -103,12 +114,14 @@ def run(arguments: argparse.Namespace) -> int:
         power=arguments.power,
         snr_db=arguments.snr,
         fading=arguments.fading,
-        block_length=arguments.block_length * period,
+        block_length=held * period,
         seed=rng,
         combiner=combiner,
         impairments=given_impairments(arguments),
         range_m=arguments.range,
         spread_deg=arguments.spread,
+        doppler_hz=arguments.doppler,
+        symbol_period=None if symbol else 1 / rate,
         **(_sounding(arguments, symbol, rate, len(azimuths), rng) if symbol else {}),
     )
     total, step = snapshots * arguments.windows * period, max(_CHUNK_VALUES // array.size, 1)
@@ -132,10 +145,21 @@ def run(arguments: argparse.Namespace) -> int:
     )
     print(f"{meta}: {length} {channels} channels from {array.size} antennas")
     print("true azimuths (deg):", ", ".join(f"{a:.2f}" for a in channel.azimuth_deg) or "none")
+    if channel.doppler_hz.any():
+        print("true Dopplers (Hz):", ", ".join(f"{shift:g}" for shift in channel.doppler_hz))
     if symbol and len(azimuths):
         print("true delays (ns):", ", ".join(f"{1e9 * delay:.3f}" for delay in channel.delay_s))
         print("a receiver chooses its own zero of delay, so it finds only their differences")
     return 0
+
+
+def _warn_of_aliasing(doppler_hz: list[float], snapshot_rate: float) -> None:
+    if not all(-snapshot_rate <= 2 * shift < snapshot_rate for shift in doppler_hz):
+        warnings.warn(
+            f"{snapshot_rate:g} snapshots a second show Dopplers within ±{snapshot_rate / 2:g} Hz, "
+            f"and others wrap into that span; raise --sample-rate",
+            stacklevel=2,
+        )
 
 
 def _symbol(arguments: argparse.Namespace) -> OfdmSymbol | None:
@@ -189,6 +213,8 @@ def _truth(channel: Channel, samples: int) -> list[dict[str, Any]]:
         columns["delay_s"] = channel.delay_s
     if channel.spread_deg.any():
         columns["spread_deg"] = channel.spread_deg
+    if channel.doppler_hz.any():
+        columns["doppler_hz"] = channel.doppler_hz
     return [
         {
             "core:sample_start": 0,

@@ -78,6 +78,10 @@ class Channel:
         signal: one period of any waveform, sent in place of the pilots. ``snr_db`` holds if its
             mean power is 1.
         carrier_offset_hz: of the transmitter. It needs ``sample_rate``.
+        doppler_hz: each path's gain also turns as exp(+j 2π ν t), from t = 0 at the first snapshot.
+            It shows only between fades, so give ``fading="static"`` or a ``block_length``.
+        symbol_period: the seconds from one snapshot to the next. ``doppler_hz`` needs it, unless
+            ``sample_rate`` is given.
 
     Attributes:
         noise_power: at one antenna, linear.
@@ -105,6 +109,8 @@ class Channel:
         spread_deg: ArrayLike = 0.0,
         signal: ArrayLike | None = None,
         carrier_offset_hz: float = 0.0,
+        doppler_hz: ArrayLike = 0.0,
+        symbol_period: float | None = None,
     ) -> None:
         self.array = checked_array(array)
         self.azimuth_deg = finite_array("azimuth_deg", azimuth_deg).ravel() % 360.0
@@ -120,6 +126,9 @@ class Channel:
             None if sample_rate is None else positive_number("sample_rate", sample_rate)
         )
         self.carrier_offset_hz = finite_number("carrier_offset_hz", carrier_offset_hz)
+        self.doppler_hz = per_path("doppler_hz", doppler_hz, paths)
+        self._step_s = _time_step(symbol_period, self.sample_rate, self.doppler_hz)
+        self._clock = 0, 0.0  # a snapshot's position and its time
         if (self.power < 0).any():
             raise InputError("power must not be negative: it is linear, not in dB")
         if abs(finite_number("snr_db", snr_db)) > 300:
@@ -159,19 +168,35 @@ class Channel:
     def covariance(self) -> np.ndarray:
         """R_h = E[h hᴴ], (N, N), at the carrier."""
         rays = self._responses(slice(None), 0.0)[0] * self._amplitudes
-        if self.fading != "rayleigh":
-            rays = rays.sum(axis=1, keepdims=True)
+        if self.fading != "rayleigh":  # over time, only rays of one Doppler stay coherent
+            shifts = self.doppler_hz[self._path_of_ray]
+            rays = rays @ (shifts[:, None] == np.unique(shifts))
         return rays @ rays.conj().T
 
-    def draw(self, count: int) -> Draw:
-        """Return the next ``count`` snapshots."""
+    def draw(self, count: int, times_s: ArrayLike | None = None, predict: float = 0.0) -> Draw:
+        """Return the next ``count`` snapshots.
+
+        Args:
+            count: how many.
+            times_s: (count,), each one's time t, if they are uneven. A later draw without times
+                goes on from the last.
+            predict: the true ``csi`` and ``gains`` are those this many seconds after each snapshot,
+                if no fade comes between. The samples stay the same.
+        """
         count, hardware = whole_number("count", count), self._hardware
+        predict = finite_number("predict", predict)
+        times = None if times_s is None else checked_times(times_s, count)
+        if times is not None and (self.sample_rate or self._filter):
+            raise InputError("a waveform or a filter needs evenly spaced samples; give no times_s")
         if self._filter is None:
-            samples, gains, csi = self._unfiltered(count)
+            samples, gains, csi = self._unfiltered(count, times)
         else:
             samples, gains, _ = self._unfiltered(count + self._filter.ahead * (not self._position))
             both = self._filter.push(np.hstack([samples, gains]))
             samples, gains = np.hsplit(both, [samples.shape[1]])
+            csi = self._csi(gains)
+        if predict:
+            gains = gains * self._turns(predict)
             csi = self._csi(gains)
         if hardware.images.any():
             samples = samples + hardware.images * samples.conj()
@@ -184,7 +209,13 @@ class Channel:
             return gains @ self._steering[0].T
         return np.tensordot(gains, self._steering, (1, 2))
 
-    def _unfiltered(self, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _turns(self, times_s: np.ndarray | float) -> np.ndarray:
+        """Return (..., rays): exp(+j 2π ν t)."""
+        return np.exp(2j * np.pi * np.multiply.outer(times_s, self.doppler_hz[self._path_of_ray]))
+
+    def _unfiltered(
+        self, count: int, times: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the chains' outputs, the rays' gains and the CSI."""
         positions, hardware = self._position + np.arange(count), self._hardware
         # Row 0 of the table is the block that the previous call ended in.
@@ -192,6 +223,12 @@ class Channel:
         table = np.concatenate([self._held, self._fade(rows[-1]) * self._amplitudes])
         self._held, self._position = table[-1:], self._position + len(positions)
         gains = table[rows]
+        if times is None:
+            times = self._clock[1] + (positions - self._clock[0]) * self._step_s
+        else:
+            self._clock = positions[-1], times[-1]
+        if self.doppler_hz.any():
+            gains = gains * self._turns(times)
         if self.sample_rate is not None and self.carrier_offset_hz:
             turns = self.carrier_offset_hz / self.sample_rate * positions
             gains = gains * np.exp(2j * np.pi * turns)[:, None]
@@ -252,6 +289,38 @@ class Channel:
             )
         if self.sample_rate is None and self.carrier_offset_hz:
             raise InputError("carrier_offset_hz needs sample_rate")
+
+
+def carry_phases(earlier: Channel, later: Channel, snapshots: int) -> None:
+    """Start a new channel's turning paths at the phases that ``earlier`` has after ``snapshots``.
+
+    A path that is moved then goes on turning with no jump, so that it can be predicted.
+    """
+    turning = earlier.doppler_hz.any() or later.doppler_hz.any()
+    if turning and np.array_equal(earlier._path_of_ray, later._path_of_ray):
+        phases = np.angle(earlier._amplitudes * earlier._turns(snapshots * earlier._step_s))
+        later._amplitudes = np.abs(later._amplitudes) * np.exp(1j * phases)
+
+
+def checked_times(times_s: ArrayLike, count: int) -> np.ndarray:
+    """Return the rising times of ``count`` snapshots."""
+    times = finite_array("times_s", times_s)
+    if times.shape != (count,):
+        raise InputError(f"times_s must be ({count},), a time for each snapshot, not {times.shape}")
+    if (np.diff(times) <= 0).any():
+        raise InputError("times_s must rise from each snapshot to the next")
+    return times
+
+
+def _time_step(symbol_period: float | None, rate: float | None, doppler_hz: np.ndarray) -> float:
+    """Return the seconds from one snapshot to the next, or 0 if nothing depends on them."""
+    if symbol_period is not None:
+        if rate is not None:
+            raise InputError("sample_rate already times the samples; give no symbol_period")
+        return positive_number("symbol_period", symbol_period)
+    if rate is None and doppler_hz.any():
+        raise InputError("doppler_hz needs symbol_period, the seconds between snapshots")
+    return 0.0 if rate is None else 1 / rate
 
 
 def cluster_rays(azimuth_deg: np.ndarray, spread_deg: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
