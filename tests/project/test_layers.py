@@ -4,6 +4,7 @@ import ast
 import re
 import subprocess
 import sys
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -65,6 +66,36 @@ def test_no_module_imports_a_later_layer():
             found[str(path.relative_to(PACKAGE))] = list(breaches(layer, path.read_text("utf-8")))
     assert len(found) > len(LAYERS)
     assert {path: names for path, names in found.items() if names} == {}
+
+
+def circle(sources):
+    """Return a circle of imports among modules, by dotted name; late and typing-only ones count."""
+    needs = {
+        module: {name if name in sources else name.rpartition(".")[0] for name in imported(source)}
+        for module, source in sources.items()
+    }
+    try:
+        TopologicalSorter(needs).prepare()
+    except CycleError as error:
+        return error.args[1]
+    return []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    names = {
+        path: path.relative_to(PACKAGE.parent).with_suffix("") for path in PACKAGE.rglob("*.py")
+    }
+    sources = {
+        ".".join(name.parts).removesuffix(".__init__"): path.read_text("utf-8")
+        for path, name in names.items()
+    }
+    assert "gridless.blocks.block" in sources
+    assert circle(sources) == []
+
+
+def test_a_circle_is_seen():
+    sources = {"p.a": "from p import b", "p.b": "import p.c", "p.c": "if 0:\n from p.a import A"}
+    assert set(circle(sources)) == set(sources)
 
 
 def test_no_file_of_the_core_includes_a_later_layer():

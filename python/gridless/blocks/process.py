@@ -1,10 +1,8 @@
 """What the blocks of one process share: knowledge of each other, and the threads' set-up."""
 
-from __future__ import annotations
-
 import ctypes
 import threading
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 from weakref import WeakSet
 
 import pmt
@@ -12,33 +10,41 @@ from threadpoolctl import threadpool_limits
 
 from gridless.blocks.pmts import symbol
 
-if TYPE_CHECKING:
-    from gridless.blocks.block import Block
+
+class Member(Protocol):
+    """What this module needs of a block."""
+
+    stopped: bool
+
+    def alias(self) -> str: ...
+    def message_subscribers(self, port: Any) -> Any: ...
+    def wake(self) -> None: ...
+
 
 _lock = threading.RLock()
-_known: WeakSet[Block] = WeakSet()
+_known: WeakSet[Member] = WeakSet()
 # GNU Radio crashes on a connected block that Python has freed, so each is held until it has run.
-_held: list[Block] = []
-_running: set[Block] = set()
-_listeners: dict[tuple[int, str], list[tuple[Block, str]]] = {}
+_held: list[Member] = []
+_running: set[Member] = set()
+_listeners: dict[tuple[int, str], list[tuple[Any, str]]] = {}
 _blas_limit: list[Any] = []
 _thread = threading.local()
 
 
-def register(block: Block) -> None:
+def register(block: Member) -> None:
     """Add a new block."""
     with _lock:
         _held[:] = [*(other for other in _held if not other.stopped), block]
         _known.add(block)
 
 
-def blocks() -> list[Block]:
+def blocks() -> list[Any]:
     """Return every block that has not been freed."""
     with _lock:
         return list(_known)
 
 
-def started(block: Block) -> None:
+def started(block: Member) -> None:
     """Note a start. Each block has a thread already, so BLAS gets no more while any runs."""
     # Unless a reference holds it, Python maps and frees the state of a scheduler's thread in every
     # call. That takes up to 0.1 ms, with the interpreter locked.
@@ -51,7 +57,7 @@ def started(block: Block) -> None:
             _blas_limit.append(threadpool_limits(1, "blas"))
 
 
-def stopped(block: Block) -> None:
+def stopped(block: Member) -> None:
     """Note a stop."""
     if hasattr(_thread, "held"):
         ctypes.pythonapi.PyGILState_Release(vars(_thread).pop("held"))
@@ -68,7 +74,7 @@ def wake_all() -> None:
         block.wake()
 
 
-def listeners(block: Block, port: str) -> list[tuple[Block, str]]:
+def listeners(block: Member, port: str) -> list[tuple[Any, str]]:
     """Return the blocks that a message output feeds, each with its input's name."""
     with _lock:
         found = _listeners.get((id(block), port))
