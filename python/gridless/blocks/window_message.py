@@ -21,7 +21,7 @@ from gridless.model.combiner import Combiner
 from gridless.model.subcarriers import checked_subcarriers
 from gridless.streaming.stream import Cut
 from gridless.streaming.symbol_gain_stream import SymbolRun
-from gridless.windows.bands import Band, Spectrum
+from gridless.windows.bands import Band, Spectrum, checked_band
 from gridless.windows.measurements import PLAIN, Layout
 from gridless.windows.tone import Tone
 from gridless.windows.window import Group, Window
@@ -68,6 +68,7 @@ def window_message(cut: Cut, live: bool) -> Any:
             "subcarriers": window.subcarriers,
             "carrier_offset_hz": cut.carrier_offset_hz or None,
             "frame_position": cut.frame_position or None,
+            "band_hz": cut.band_hz,
             "live": live or None,
         }
     )
@@ -103,6 +104,7 @@ def read_window(message: Any, combiner: Combiner) -> Sent:
                 "carrier_offset_hz", rest.get("carrier_offset_hz", 0.0)
             ),
             frame_position=whole_number("frame_position", rest.get("frame_position", 0), 0),
+            band_hz=checked_band(rest.get("band_hz")),
         )
         return Sent(cut, bool(rest.get("live")))
 
@@ -118,6 +120,7 @@ def symbols_message(cut: Cut) -> Any:
             "position": cut.position - count,
             "combiner": combiner_pmt(window.combiner),
             "subcarriers": window.subcarriers,
+            "sounded": cut.sounded,
             **({} if cut.csi is None else matrix_entries(cut.csi)),
         }
     )

@@ -12,7 +12,8 @@ from gridless.model.measured_array import AnyArray
 from gridless.streaming.stream import Cut
 from gridless.streaming.stream_estimator import StreamEstimator
 from gridless.windows.averaging import Averaging
-from gridless.windows.bands import BandWindower, Selection
+from gridless.windows.band_windower import band_windower
+from gridless.windows.bands import Selection
 from gridless.windows.measurements import checked_samples
 
 
@@ -65,11 +66,11 @@ class BandEstimator:
         values, offset = checked_samples(samples, combiner), whole_number("offset", offset, 0)
         self._stream.estimator.check(combiner)
         averaging = Averaging.checked("block", len(values), None, 1)
-        windower = BandWindower(
+        windower = band_windower(
             self._selection, combiner, averaging, self._sample_rate, offset, offset
         )
         windower.push(values)
-        spectrum = windower.divided(windower.close())
+        spectrum = windower.close()
         found = self._stream.findings(Cut(spectrum.band.window, spectrum=spectrum))
         return [
             BandEstimate(tuple(one.notes["band_hz"]), one.estimate)

@@ -14,8 +14,8 @@ from gridless.streaming.chain_faults import clipped_counts
 from gridless.streaming.squelch import Squelch
 from gridless.streaming.timeline import Mark, RadioTime, Timeline
 from gridless.windows.averaging import Averaging
-from gridless.windows.bands import BandWindower, Selection, Spectrum
-from gridless.windows.cross_spectra import CrossSpectra
+from gridless.windows.band_windower import band_windower
+from gridless.windows.bands import Selection, Spectrum
 from gridless.windows.separate_streams import Samples
 from gridless.windows.window import Window
 from gridless.windows.windower import Windower
@@ -46,6 +46,8 @@ class Cut(NamedTuple):
     csi: np.ndarray | None = None
     carrier_offset_hz: float = 0.0  # which was taken out of the symbols
     frame_position: int = 0  # on the last symbols of a closed loop's frame: its end, in samples
+    band_hz: tuple[float, float] | None = None  # that holds the window's subcarriers
+    sounded: np.ndarray | None = None  # with that band, all of the symbol's subcarriers
 
 
 class StreamCutter:
@@ -174,7 +176,7 @@ class _Run:
         self._bands = None  # which stands in for the windower and the average
         if selection:
             rate = timeline.sample_rate
-            self._bands = BandWindower(selection, combiner, averaging, rate, offset, position)
+            self._bands = band_windower(selection, combiner, averaging, rate, offset, position)
         self._is_summed = status == "ok" and not selection
         self._is_plain = self._is_summed and full_scale is None and not _has_pilots(pilots)
         self._average = averaging.begin()
@@ -182,7 +184,7 @@ class _Run:
         # The first hop is shortened so that the others start with a block.
         self._hop_end = offset + averaging.hop - position % averaging.block_length
         self._hops_due = averaging.hops  # until the average is full
-        self._filling: Window | CrossSpectra | None = None  # the average, while not yet full
+        self._filling: Window | Spectrum | None = None  # the average, while not yet full
         self._clipped: deque[tuple[int, np.ndarray]] = deque()
 
     def push(self, samples: Samples) -> list[Cut]:
@@ -228,7 +230,7 @@ class _Run:
     def _close_hop(self, hops: Iterator[Window]) -> list[Cut]:
         start, self._hop_start = self._hop_start, self._offset
         if self.status != "ok":
-            window: Window | CrossSpectra
+            window: Window | Spectrum
             window = Window(self._timeline.schedule.combiner, start, self._offset - start, ())
         else:
             window = self._average.add(next(hops)) if self._bands is None else self._bands.close()
@@ -237,12 +239,10 @@ class _Run:
         self._hop_end = self._offset + self._averaging.hop
         return [] if self._filling else [self._cut(window)]
 
-    def _cut(self, window: Window | CrossSpectra) -> Cut:
+    def _cut(self, window: Window | Spectrum) -> Cut:
         spectrum = None
-        if isinstance(window, CrossSpectra):
-            assert self._bands is not None
-            spectrum = self._bands.divided(window)
-            window = spectrum.band.window
+        if isinstance(window, Spectrum):
+            spectrum, window = window, window.band.window
         clipping, harmful = self._clipping(window) if self._clipped else ((), False)
         timeline = self._timeline
         return Cut(

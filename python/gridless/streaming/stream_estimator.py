@@ -233,6 +233,7 @@ def _notes(cut: Cut, window: Window, incoherent: tuple[int, ...]) -> dict[str, A
         "gaps": cut.gaps,
         "lost_samples": cut.lost_samples,
         "carrier_offset_hz": cut.carrier_offset_hz,
+        "band_hz": list(cut.band_hz or ()),
     }
     notes = {key: value for key, value in notes.items() if value}
     notes["channel_power"] = chain_power(window)

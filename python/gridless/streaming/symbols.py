@@ -13,6 +13,7 @@ from gridless.streaming.chain_faults import clipped_counts
 from gridless.streaming.stream import Cut, clipping_of
 from gridless.streaming.timeline import Mark, Timeline
 from gridless.windows.averaging import Averaging, Sliding
+from gridless.windows.bands import in_band
 from gridless.windows.ofdm import OfdmSymbol, checked_symbol
 from gridless.windows.sounder import Sounder, Symbols, last_period, symbols_a_dwell, unsettled
 from gridless.windows.window import MAX_WIDEBAND_VALUES, Window
@@ -36,7 +37,7 @@ class SymbolCutter:
 
     Samples, marks and the combiner's schedule count samples. The windows and ``averaging`` count
     symbols: symbol n is the one whose FFT ends in the stream's n-th period. A window spans no
-    loss of lock and no step of the timing.
+    loss of lock and no step of the timing. It holds only the subcarriers in the ``band``.
     """
 
     def __init__(
@@ -47,6 +48,7 @@ class SymbolCutter:
         *,
         full_scale: float | None = None,
         sample_rate: float | None = None,
+        band: tuple[float, float] | None = None,
     ) -> None:
         self._symbol = checked_symbol(symbol)
         symbol_combiner(combiner, symbol)
@@ -60,10 +62,12 @@ class SymbolCutter:
         self._idle = "no_symbol"  # why the periods from there on have no CSI
         self._begun = False
         self._clipped: deque[tuple[int, np.ndarray]] = deque()
-        self.configure(averaging)
+        self.configure(averaging, band)
 
-    def check(self, averaging: Averaging) -> None:
-        """Raise InputError if windows of CSI cannot be averaged so."""
+    def check(self, averaging: Averaging, band: tuple[float, float] | None = None) -> None:
+        """Raise InputError if windows of CSI cannot be cut so."""
+        if rate := self.timeline.sample_rate:
+            in_band(self._symbol.subcarriers(rate), band)
         if averaging.decay is not None:
             raise InputError("windows of CSI keep every symbol, so use block or sliding averaging")
         values = len(self._symbol.bins) * self.timeline.schedule.combiner.chains
@@ -73,11 +77,14 @@ class SymbolCutter:
                 f"{MAX_WIDEBAND_VALUES // values}, not {averaging.snapshots}; lower snapshots"
             )
 
-    def configure(self, averaging: Averaging) -> list[Cut]:
+    def configure(self, averaging: Averaging, band: tuple[float, float] | None = None) -> list[Cut]:
         """Change the windows, and return the cuts that this closes."""
-        self.check(averaging)
-        self._averaging, self.window_samples = averaging, averaging.snapshots * self._symbol.period
-        return self._close()
+        self.check(averaging, band)
+        cuts, self._averaging, self._band = self._close(), averaging, band
+        self._sounded: np.ndarray | None = None
+        self._used: np.ndarray | slice = slice(None)
+        self.window_samples = averaging.snapshots * self._symbol.period
+        return cuts
 
     def follow(self, mark: Mark, settled: int = 0) -> list[Cut]:
         """Take the mark on the next sample, and return the cuts that it closes.
@@ -179,7 +186,7 @@ class SymbolCutter:
         assert self._run is not None
         self._reached += len(csi)
         self._run.carrier_offset_hz = frequency * rate
-        return cuts + self._described(self._run.push(len(csi), csi))
+        return cuts + self._described(self._run.push(len(csi), csi[:, self._used]))
 
     def _pass_to(self, number: int, status: str | None = None) -> list[Cut]:
         """Return the cuts of the periods before ``number``, which have no CSI."""
@@ -206,6 +213,9 @@ class SymbolCutter:
             return []
         cuts, rate = self._close(), self.timeline.sample_rate
         subcarriers = self._symbol.subcarriers(rate) if rate else None
+        if subcarriers is not None and self._band:
+            self._sounded, self._used = subcarriers, in_band(subcarriers, self._band)
+            subcarriers = subcarriers[self._used]
         self._run = _Run(status, combiner, self._averaging, subcarriers, self._reached, lead)
         return cuts
 
@@ -241,6 +251,8 @@ class SymbolCutter:
                     gaps=timeline.gaps,
                     lost_samples=timeline.lost_samples,
                     correction_error_deg=timeline.correction_error_deg,
+                    band_hz=self._band,
+                    sounded=self._sounded,
                 )
             )
         return described

@@ -18,6 +18,7 @@ from gridless.streaming.gains import PathGains
 from gridless.streaming.stream import Cut
 from gridless.streaming.symbols import SymbolCutter, symbol_combiner
 from gridless.windows.averaging import Averaging
+from gridless.windows.bands import in_band
 from gridless.windows.window import MAX_WIDEBAND_VALUES, Window
 
 
@@ -31,14 +32,8 @@ class _SymbolFeed(SampleFeed):
     ) -> None:
         super().__init__(capture, method)
         _refuse_for_symbols(capture.name, method)
-        low, high = self._selection.band or (-np.inf, np.inf)
-        self._all, self._used = subcarriers, measured & (low <= subcarriers) & (subcarriers <= high)
+        self._all, self._used = subcarriers, in_band(subcarriers, self._selection.band, measured)
         self.subcarriers = subcarriers[self._used]
-        if len(self.subcarriers) < 2:
-            raise InputError(
-                f"--band holds {len(self.subcarriers)} of the subcarriers, which lie from "
-                f"{subcarriers.min():g} to {subcarriers.max():g} Hz; a delay takes two or more"
-            )
 
     def combiner(self, setup: Setup, segment: Segment, array: AnyArray) -> Combiner:
         check_offsets(self._all, array.frequency_hz)
@@ -170,22 +165,8 @@ class SounderFeed(_SymbolFeed):
             self._symbol,
             full_scale=self.method.full_scale,
             sample_rate=segment.sample_rate,
+            band=self._selection.band,
         )
-
-    def _cuts(self, segment: Segment, stage: Stage, progress: Progress) -> Iterator[Cut]:
-        for cut in super()._cuts(segment, stage, progress):
-            yield cut if cut.csi is None or self._used.all() else self._in_band(cut, cut.csi)
-
-    def _in_band(self, cut: Cut, csi: np.ndarray) -> Cut:
-        window = Window.from_samples(
-            csi[:, self._used],
-            cut.window.combiner,
-            offset=cut.window.offset,
-            position=cut.position - len(csi),
-            block_length=self.block_length,
-            subcarriers=self.subcarriers,
-        )
-        return cut._replace(window=window, csi=csi[:, self._used])
 
 
 def _refuse_for_symbols(name: str, method: Method) -> None:
