@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridless.checks import seeded
+from gridless.checks import InputError, seeded
 from gridless.cli.hardware import add_simulated_hardware_arguments, simulated_hardware
 from gridless.cli.impairments import NOISE, add_impairment_arguments, given_impairments
-from gridless.cli.values import count
-from gridless.experiments.design import BLIND_DB, MAX_PATHS, Band, Design, design
+from gridless.cli.values import count, seconds
+from gridless.experiments.design import BLIND_DB, MAX_PATHS, Band, Design, Motion, design
 from gridless.experiments.design_plot import save_design
 from gridless.io.atomic import check_outputs
 from gridless.io.captures.csi_capture import check_offsets, read_subcarriers
@@ -30,6 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--snr", metavar="DB", type=float, default=reference.SNR_DB, help="at one antenna (10)")
     add("--block-length", metavar="L", type=count, default=1, help="snapshots a draw lasts (1)")
     add("--subcarriers", metavar="F.npy", help="their offsets in Hz, for the bound on delay")
+    add("--doppler", action="store_true", help="add the limits on Doppler; the block is the window")
+    add("--symbol-period", metavar="S", type=seconds, help="from one snapshot to the next: 9us")
     add_impairment_arguments(parser, NOISE)
     add = parser.add_argument
     add("--order", metavar="I", type=count, help="the mode order (the least within 0.3%%)")
@@ -41,6 +43,8 @@ def run(arguments: argparse.Namespace) -> int:
     """Print the limits and save their picture."""
     check_picture_name(arguments.plot)
     check_outputs([arguments.plot], [arguments.array, arguments.combiner, arguments.subcarriers])
+    if arguments.doppler != (arguments.symbol_period is not None):
+        raise InputError("give --doppler together with --symbol-period, the time between snapshots")
     rng = seeded(arguments.seed)
     array, combiner = simulated_hardware(arguments, rng)
     scene = arguments.paths, arguments.snapshots, arguments.snr
@@ -49,9 +53,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.subcarriers is not None:
         subcarriers = read_subcarriers(arguments.subcarriers)
         check_offsets(subcarriers, array.frequency_hz)
-    found = design(
-        array, combiner, *scene, arguments.order, arguments.block_length, noise, subcarriers
-    )
+    order, block_length, period = arguments.order, arguments.block_length, arguments.symbol_period
+    found = design(array, combiner, *scene, order, block_length, noise, subcarriers, period)
     title = (
         f"N = {array.size}, M = {combiner.chains if combiner else array.size}, "
         "K = {}, T = {}, SNR {:g} dB".format(*scene)
@@ -67,6 +70,8 @@ def run(arguments: argparse.Namespace) -> int:
     }
     if found.band is not None:
         sections["Across the subcarriers"] = _band(found.band)
+    if found.motion is not None:
+        sections["Doppler"] = _motion(found.motion)
     for heading, lines in sections.items():
         print(f"\n{heading}", *lines, sep="\n  ")
     save_design(arguments.plot, found, title)
@@ -166,6 +171,21 @@ def _band(band: Band) -> Iterator[str]:
     yield f"delays from {low:.5g} to {high:.5g} ns; 1 / bandwidth is {1e9 / band.width_hz:.3g} ns"
     yield f"√CRB of a lone path: {band.azimuth_std_deg:.3g}° and {1e9 * band.delay_std_s:.3g} ns"
     yield "the near field counts every subcarrier too; the other sections count one"
+
+
+def _motion(motion: Motion) -> Iterator[str]:
+    def shift(hz: float) -> str:
+        speed = f" ({hz * motion.wavelength_m:.3g} m/s)" if motion.wavelength_m else ""
+        return f"{hz / 1e3:.3g} kHz{speed}" if hz >= 1e3 else f"{hz:.3g} Hz{speed}"
+
+    yield f"unambiguous within ±{shift(motion.limit_hz)}"
+    yield f"resolution, 1 / the block's duration: {shift(motion.resolution_hz)}"
+    if np.isfinite(motion.doppler_std_hz):
+        azimuth, doppler = motion.azimuth_std_deg, shift(motion.doppler_std_hz)
+        yield f"√CRB of a lone path: {azimuth:.3g}° and {doppler}"
+    else:
+        yield "√CRB: none; a block has too few settled snapshots to show a path turning"
+    yield "the other sections take the paths to be at rest through a block"
 
 
 def _listed(ranges: list[tuple[float, float]]) -> str:

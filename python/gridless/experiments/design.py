@@ -5,17 +5,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gridless.checks import InputError, finite_number, whole_number
+from gridless.checks import InputError, finite_number, positive_number, whole_number
 from gridless.experiments import phase_transition
 from gridless.experiments.phase_transition import Regime
 from gridless.experiments.survey import Survey
-from gridless.model.array import Array
+from gridless.model.array import SPEED_OF_LIGHT, Array
 from gridless.model.combiner import Combiner
 from gridless.model.impairments import Impairments
 from gridless.model.manifold import centred_phases, separate
 from gridless.model.measured_array import AnyArray
 from gridless.model.subcarriers import delay_span
 from gridless.windows.measurements import MAX_BLOCK_LENGTH
+from gridless.windows.window import MAX_WIDEBAND_VALUES
 
 GRATING_LOBE_DB = -1.0  # another azimuth this alike is taken for the path once noise or paths add
 BLIND_DB = -10.0
@@ -57,6 +58,17 @@ class Band:
 
 
 @dataclass(frozen=True)
+class Motion:
+    """What a block of timed snapshots tells of a path that turns."""
+
+    limit_hz: float  # Dopplers are told apart within ± this
+    resolution_hz: float  # 1 / the block's duration
+    wavelength_m: float | None  # times a Doppler, the speed along the path
+    azimuth_std_deg: float  # √CRB of a lone path
+    doppler_std_hz: float
+
+
+@dataclass(frozen=True)
 class Design:
     """Arrays are on ``survey.azimuth_deg``. Ranges are (low, high) in degrees."""
 
@@ -83,6 +95,7 @@ class Design:
     stochastic_bound_deg: float
     near_field: NearField | None  # a response table has none
     band: Band | None
+    motion: Motion | None
 
 
 def design(
@@ -95,12 +108,16 @@ def design(
     block_length: int = 1,
     noise: Impairments | None = None,
     subcarriers: np.ndarray | None = None,
+    symbol_period: float | None = None,
 ) -> Design:
     """Return the limits for ``paths`` paths of unit power, each ``snr_db`` over the noise.
 
     Of ``noise``, the ``chain_noise`` and the ``bandwidth`` count. ``subcarriers`` are used for the
-    ``band`` and the ``near_field``, where each snapshot is then a symbol.
+    ``band`` and the ``near_field``, where each snapshot is then a symbol. A ``symbol_period``
+    adds the ``motion``, and makes the window one block unless ``block_length`` is above 1.
     """
+    if symbol_period is not None and block_length == 1:
+        block_length = snapshots
     paths = whole_number("paths", paths, 1, MAX_PATHS)
     block_length = whole_number("the block length", block_length, 1, MAX_BLOCK_LENGTH)
     if abs(finite_number("the SNR", snr_db)) > 300:
@@ -148,6 +165,9 @@ def design(
         else np.inf,
         near_field=_near_field(survey, snr_db, subcarriers),
         band=None if subcarriers is None else _band(survey, snr_db, subcarriers),
+        motion=None
+        if symbol_period is None
+        else _motion(survey, snr_db, subcarriers, symbol_period, min(block_length, snapshots)),
     )
 
 
@@ -163,6 +183,19 @@ def _near_field(survey: Survey, snr_db: float, subcarriers: np.ndarray | None) -
 def _band(survey: Survey, snr_db: float, subcarriers: np.ndarray) -> Band:
     azimuth, delay = survey.lone_stds("delay", snr_db, subcarriers)
     return Band(float(np.ptp(subcarriers)), delay_span(subcarriers), math.degrees(azimuth), delay)
+
+
+def _motion(
+    survey: Survey, snr_db: float, subcarriers: np.ndarray | None, period: float, block_length: int
+) -> Motion:
+    rate, carrier = 1 / positive_number("the symbol period", period), survey.array.frequency_hz
+    if (values := block_length * survey.combiner.chains) > MAX_WIDEBAND_VALUES:
+        raise InputError(
+            f"a block of {values} values is past the {MAX_WIDEBAND_VALUES} that a window with "
+            f"Doppler holds; give fewer snapshots"
+        )
+    stds = survey.turning_stds(snr_db, period, subcarriers)
+    return Motion(rate / 2, rate / block_length, carrier and SPEED_OF_LIGHT / carrier, *stds)
 
 
 def _regime(survey: Survey) -> Regime:

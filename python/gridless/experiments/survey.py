@@ -7,9 +7,9 @@ import numpy as np
 
 from gridless.checks import InputError
 from gridless.model.array import Array, mirror_side
-from gridless.model.bounds import stochastic_variances
+from gridless.model.bounds import cramer_rao_bound, stochastic_variances
 from gridless.model.combiner import Combiner
-from gridless.model.impairments import Impairments
+from gridless.model.impairments import Hardware, Impairments
 from gridless.model.manifold import separate
 from gridless.model.measured_array import AnyArray, element_power
 from gridless.model.responses import AXES, path_responses, path_slopes
@@ -44,8 +44,9 @@ class Survey:
         block_length: int = 1,
         noise: Impairments | None = None,
     ) -> None:
-        self.array = array
-        self.looks = _looks(combiner, snapshots, block_length, noise or Impairments())
+        self.array, self.combiner, self._noise = array, combiner, noise or Impairments()
+        self._snapshots, self._block_length = snapshots, block_length
+        self.looks = _looks(combiner, snapshots, block_length, self._noise)
         side = mirror_side(array) if isinstance(array, Array) else None
         self.axis_deg = None if side is None else side[1]
         if isinstance(array, Array):
@@ -134,9 +135,7 @@ class Survey:
 
         Each is the median over azimuths. With ``subcarriers`` a snapshot is a symbol.
         """
-        band = np.zeros(1) if subcarriers is None else np.sort(subcarriers)
-        offsets = _sampled(band, _SAMPLED_SUBCARRIERS)
-        power = 10 ** (snr_db / 10) / element_power(self.array) * len(band) / len(offsets)
+        offsets, power = self._sampled_band(snr_db, subcarriers)
         variances = []
         for azimuth in _sampled(self.azimuth_deg, _SAMPLED_AZIMUTHS):
             response = path_responses(self.array, azimuth, subcarriers=offsets)
@@ -146,6 +145,31 @@ class Survey:
             looks = [(look.repeats, (look.matrix @ columns).reshape(-1, 3)) for look in self.looks]
             variances.append(stochastic_variances(looks, np.array([power])) * [1, unit**2])
         return np.sqrt(np.median(variances, axis=0))
+
+    def turning_stds(
+        self, snr_db: float, symbol_period: float, subcarriers: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Return the same for a steady path that turns: in degrees of azimuth, and in Hz."""
+        offsets, power = self._sampled_band(snr_db, subcarriers)
+        block, receiver = self._block_length, Hardware(self._noise, self.array.size, self.combiner)
+        length = min(self._snapshots, block * max(_MAX_ROWS // block, 1))
+        bounds = [
+            cramer_rao_bound(
+                self.array,
+                self.combiner,
+                azimuth,
+                np.full((length, 1), math.sqrt(power * self._snapshots / length)),
+                receiver.antenna_noise,
+                block_length=block,
+                chain_noise_power=receiver.chain_noise,
+                bandwidth=receiver.bandwidth,
+                subcarriers=None if subcarriers is None else offsets,
+                doppler_hz=0.0,
+                symbol_period=symbol_period,
+            )
+            for azimuth in _sampled(self.azimuth_deg, _SAMPLED_AZIMUTHS)
+        ]
+        return np.median(np.array([(b.azimuth_std_deg, b.doppler_std_hz) for b in bounds]), (0, 2))
 
     def likeness(self, through_combiner: bool = True) -> np.ndarray:
         """Return the share of a path at each azimuth (row) that one at another would explain."""
@@ -174,6 +198,14 @@ class Survey:
                 whole + look.repeats * _energy(responses),
             )
         return float(np.median(explained / whole))
+
+    def _sampled_band(
+        self, snr_db: float, subcarriers: np.ndarray | None
+    ) -> tuple[np.ndarray, float]:
+        """Return some of the subcarriers, and the |gain|² at which they stand for them all."""
+        band = np.zeros(1) if subcarriers is None else np.sort(subcarriers)
+        offsets = _sampled(band, _SAMPLED_SUBCARRIERS)
+        return offsets, 10 ** (snr_db / 10) / element_power(self.array) * len(band) / len(offsets)
 
     def _pairs(self) -> list[tuple[Look, np.ndarray]]:
         return list(zip(self.looks, self._responses, strict=True))

@@ -1,13 +1,15 @@
 """Cramér-Rao bounds on the paths' parameters: for free gains, and for uncorrelated paths."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridless.checks import InputError, finite_array, whole_number
+from gridless.checks import InputError, finite_array, positive_number, whole_number
 from gridless.model.array import Array
+from gridless.model.channel import checked_times
 from gridless.model.combiner import Combiner, checked_combiner
 from gridless.model.measured_array import AnyArray, checked_array, element_power
 from gridless.model.noise import band_share, noise_powers, whitener
@@ -17,6 +19,14 @@ from gridless.model.wavefront import per_path
 
 _SUBCARRIERS_AT_ONCE = 128
 _VALUES_AT_ONCE = 2**18
+# Each axis's field of a Bound, and that field's units in one of the axis's own.
+_FIELDS = {
+    "azimuth": ("azimuth_std_deg", 180 / np.pi),
+    "elevation": ("elevation_std_deg", 180 / np.pi),
+    "inverse_range": ("inverse_range_std", 1.0),
+    "delay": ("delay_std_s", 1.0),
+    "doppler": ("doppler_std_hz", 1.0),
+}
 
 
 @dataclass(frozen=True)
@@ -27,7 +37,7 @@ class Bound:
     None.
 
     Attributes:
-        azimuth_std_deg, elevation_std_deg, delay_std_s: in the units of their names.
+        azimuth_std_deg, elevation_std_deg, delay_std_s, doppler_std_hz: in their names' units.
         inverse_range_std: of 1 / range, per metre. Multiply by range² for that of the range.
     """
 
@@ -35,6 +45,7 @@ class Bound:
     elevation_std_deg: np.ndarray | None
     delay_std_s: np.ndarray | None = None
     inverse_range_std: np.ndarray | None = None
+    doppler_std_hz: np.ndarray | None = None
 
 
 def cramer_rao_bound(
@@ -52,6 +63,9 @@ def cramer_rao_bound(
     delay_s: ArrayLike | None = None,
     range_m: ArrayLike | None = None,
     subcarriers: ArrayLike | None = None,
+    doppler_hz: ArrayLike | None = None,
+    symbol_period: float | None = None,
+    times_s: ArrayLike | None = None,
 ) -> Bound:
     """Return the deterministic Cramér-Rao bound, which assumes nothing about the paths' gains.
 
@@ -73,31 +87,41 @@ def cramer_rao_bound(
         delay_s: (K,), the true delays at the array's origin.
         subcarriers: (F,), offsets from the carrier in Hz. A snapshot is then a symbol, and the
             delays are unknowns.
+        doppler_hz: (K,), the true Dopplers, which are then unknowns. The gains turn by them within
+            a block, which is the whole window unless ``block_length`` is above 1.
+        symbol_period, times_s: for ``doppler_hz``, the seconds from one snapshot to the next, or
+            else each one's own time.
     """
     combiner = checked_combiner(combiner, checked_array(array))
     unknowns = _Unknowns(array, azimuth_deg, elevation_deg, range_m, delay_s, subcarriers)
-    axes, paths = len(unknowns.units), unknowns.paths
-    draws = finite_array("gains", gains, complex)
+    draws, paths = finite_array("gains", gains, complex), unknowns.paths
     if draws.ndim != 2 or not len(draws) or draws.shape[1] != paths:
         raise InputError(f"gains must be (snapshots, {paths}), not of shape {draws.shape}")
+    blocks = (position + np.arange(len(draws))) // whole_number("block_length", block_length)
+    times = np.zeros(len(draws))
+    if doppler_hz is not None:
+        times, step = _times(len(draws), symbol_period, times_s)
+        blocks *= block_length > 1
+        unknowns.turn(doppler_hz, step, np.bincount(blocks - blocks[0]).max())
+    axes = len(unknowns.units)
 
     indices, settled = (
         combiner.indices(position, len(draws)),
         combiner.settled(position, len(draws)),
     )
-    blocks = (position + np.arange(len(draws))) // whole_number("block_length", block_length)
     starts = np.flatnonzero(np.diff(blocks, prepend=-1))
-    rows_by_pattern: dict[tuple[int, ...], list[int]] = {}
+    rows_by_pattern: dict[tuple[tuple[int, ...], tuple[float, ...]], list[int]] = {}
     for start, stop in zip(starts, [*starts[1:], len(draws)], strict=True):
-        pattern = tuple(indices[start:stop][settled[start:stop]])
-        if pattern:
+        kept = start + np.flatnonzero(settled[start:stop])
+        if len(kept):
+            pattern = tuple(indices[kept].tolist()), tuple((times[kept] - times[start]).tolist())
             rows_by_pattern.setdefault(pattern, []).append(start)
 
     seen = unknowns.seen(_whitened(combiner, np.unique(indices), noise_power, chain_noise_power))
     information = np.zeros((axes * paths, axes * paths))
     unprojected = 0.0
     for pattern, rows in rows_by_pattern.items():
-        responses, tangents = np.hsplit(np.vstack([seen[index] for index in pattern]), [paths])
+        responses, tangents = np.hsplit(unknowns.stacked(seen, *pattern), [paths])
         free = tangents - responses @ np.linalg.lstsq(responses, tangents, rcond=1e-12)[0]
         amplitudes = np.tile(draws[rows], axes)
         information += ((free.conj().T @ free) * (amplitudes.conj().T @ amplitudes)).real
@@ -124,7 +148,8 @@ def stochastic_bound(
 
     A snapshot has the covariance R = B P Bᴴ + noise, with B = W A and P the diagonal of powers. It
     adds tr(R⁻¹ ∂_i R R⁻¹ ∂_j R) to the Fisher information. The bound can be finite with more paths
-    than chains. With one chain, it is also the bound from the beams' powers alone.
+    than chains. With one chain, it is also the bound from the beams' powers alone. Gains that are
+    new in each snapshot show no Doppler, so it has no such axis.
 
     Args:
         array, combiner, azimuth_deg, noise_power: as in `cramer_rao_bound`. The estimator does not
@@ -213,6 +238,26 @@ class _Unknowns:
             )
         if subcarriers is not None:
             self.units["delay"] = 1 / np.abs(self._offsets).max()
+        self._doppler: np.ndarray | None = None  # in cycles a step
+        self._block_length = 1
+
+    def turn(self, doppler_hz: ArrayLike, step_s: float, block_length: int) -> None:
+        """Add Doppler as the last axis. The block's times are counted in steps of ``step_s``."""
+        self._doppler = per_path("doppler_hz", doppler_hz, self.paths) * step_s
+        self.units["doppler"] = 1 / (block_length * step_s)
+        self._block_length = block_length
+
+    def stacked(
+        self, seen: dict[int, np.ndarray], indices: Sequence[int], times: Sequence[float]
+    ) -> np.ndarray:
+        """Return the columns of a block whose snapshots go through these matrices in turn."""
+        parts = [seen[index] for index in indices]
+        columns = np.vstack(parts)
+        if self._doppler is None:
+            return columns
+        phases = 2j * np.pi * np.repeat(times, list(map(len, parts)))[:, None]
+        columns = np.hstack([columns, phases / self._block_length * columns[:, : self.paths]])
+        return columns * np.tile(np.exp(phases * self._doppler), 1 + len(self.units))
 
     def seen(self, weights: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
         """Return the K responses and then each axis's K slopes, as columns behind each matrix.
@@ -224,7 +269,7 @@ class _Unknowns:
         for start in range(0, len(self._offsets), _SUBCARRIERS_AT_ONCE):
             where = (*self._places, self._offsets[start : start + _SUBCARRIERS_AT_ONCE])
             slopes = path_slopes(self._array, *where)
-            steps = [unit * slopes[AXES.index(axis)] for axis, unit in self.units.items()]
+            steps = [self.units[a] * slopes[n] for n, a in enumerate(AXES) if a in self.units]
             columns = np.concatenate([path_responses(self._array, *where), *steps], axis=2)
             for index, matrix in weights.items():
                 rows = np.concatenate(matrix @ columns)
@@ -236,13 +281,27 @@ class _Unknowns:
     def bound(self, variances: np.ndarray) -> Bound:
         """Return the bound from the variances in ``units``, axis after axis."""
         rows = np.sqrt(variances).reshape(len(self.units), self.paths)
-        std = {axis: unit * row for (axis, unit), row in zip(self.units.items(), rows, strict=True)}
-        return Bound(
-            np.degrees(std["azimuth"]),
-            np.degrees(std["elevation"]) if "elevation" in std else None,
-            std.get("delay"),
-            std.get("inverse_range"),
-        )
+        stds: dict[str, Any] = {field: None for field, _ in _FIELDS.values()}
+        for (axis, unit), row in zip(self.units.items(), rows, strict=True):
+            field, scale = _FIELDS[axis]
+            stds[field] = scale * unit * row
+        return Bound(**stds)
+
+
+def _times(
+    count: int, symbol_period: float | None, times_s: ArrayLike | None
+) -> tuple[np.ndarray, float]:
+    """Return the snapshots' times in steps, and a step in seconds.
+
+    Even times are whole steps, so that equal blocks are seen to be equal and are worked out once.
+    """
+    if times_s is not None:
+        times = checked_times(times_s, count)
+        step = float(np.ptp(times)) / count or 1.0
+        return (times - times[0]) / step, step
+    if symbol_period is None:
+        raise InputError("doppler_hz needs symbol_period, the seconds between snapshots")
+    return np.arange(float(count)), positive_number("symbol_period", symbol_period)
 
 
 def _whitened(
