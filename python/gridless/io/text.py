@@ -20,6 +20,8 @@ _MARKS = (
 _DECIMAL = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,.' ])\d{3}(\1\d{3})*(?!\1)[.,]\d+", re.ASCII)
 _SPACED = re.compile(r"[+-]?[1-9]\d{0,2}([' ]\d{3})+", re.ASCII)
+_REAL = r"(\d+\.?\d*|\.\d+)(e[+-]?\d+)?"
+_COMPLEX = re.compile(rf"\(?([+-]?{_REAL}(?=[+-]))?[+-]?{_REAL}[ij]\)?", re.ASCII | re.I)
 
 
 def input_file(path: FileName) -> Path:
@@ -79,3 +81,17 @@ def plain_number(text: str) -> str | None:
     if _SPACED.fullmatch(text):
         return text.replace(" ", "").replace("'", "")
     return text if _DECIMAL.fullmatch(text) else None
+
+
+def complex_number(text: str) -> complex | None:
+    """Return a number with an imaginary part, as NumPy, MATLAB or a spreadsheet writes it."""
+    if not text.endswith(("i", "j", ")")):
+        return None
+    text = text.replace(" ", "").replace("−", "-").replace(",", ".").replace("+-", "-")
+    return complex(text.strip("()")[:-1] + "j") if _COMPLEX.fullmatch(text) else None
+
+
+def frequency(text: str) -> float | None:
+    """Return the Hz in a text such as ``2.4e9``, ``2.4G`` or ``433 MHz``, or None."""
+    match = re.fullmatch(rf"\+?({_REAL})\s*(?P<prefix>[kmg]?)(hz)?", text.lower())
+    return float(match[1]) * 1000 ** " kmg".index(match["prefix"] or " ") if match else None

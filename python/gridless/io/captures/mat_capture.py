@@ -14,6 +14,7 @@ from gridless.checks import InputError
 from gridless.io.captures.capture import Capture, plain_capture
 from gridless.io.captures.samples import Matrix, real_valued, scaled, time_axis
 from gridless.io.captures.source import Inflated, Source
+from gridless.io.mat_file import byte_order, damaged, hdf5
 
 _MATRIX, _COMPRESSED, _COMPLEX_FLAG, _NUMERIC_CLASSES = 14, 15, 0x800, range(6, 16)
 _TYPES = {
@@ -79,7 +80,7 @@ class _Dataset:
 
     def read(self, start: int, count: int) -> np.ndarray:
         rows = slice(start, start + count)
-        with _hdf5(self.path) as file:
+        with hdf5(self.path) as file:
             values = file[self.name][rows] if self.axis else file[self.name][:, rows].T
         if values.dtype.kind == "c":
             return values
@@ -92,18 +93,15 @@ class _Dataset:
 
 def open_mat(path: str, channels: int | None, variable: str | None) -> Capture:
     """Return the capture in the named variable, or in the only complex matrix that fits."""
+    if (order := byte_order(path)) is None:
+        return _open_hdf5(path, channels, variable)
     with open(path, "rb") as stream:
-        head = stream.read(128)
-        order = {b"IM": "<", b"MI": ">"}.get(head[126:])
-        if order is None:
-            raise InputError(f"{path} is not a MATLAB v6, v7 or v7.3 file; save it with -v7")
-        if head[124:126] == struct.pack(f"{order}H", 0x200):
-            return _open_hdf5(path, channels, variable)
+        stream.seek(128)
         try:
             found = _chosen(list(_variables(stream, path, order)), path, channels, variable)
             return plain_capture(path, _planes(found, order, channels, path))
         except (struct.error, zlib.error, KeyError):
-            raise InputError(f"{path} is damaged or cut short; copy or save it again") from None
+            raise damaged(path) from None
 
 
 def _variables(stream: IO[bytes], path: str, order: str) -> Iterator[_Variable]:
@@ -151,7 +149,7 @@ def _planes(found: _Variable, order: str, expected: int | None, path: str) -> _P
 
 
 def _open_hdf5(path: str, channels: int | None, variable: str | None) -> Capture:
-    with _hdf5(path) as file:
+    with hdf5(path) as file:
         variables = [
             _Variable(name, item.shape[::-1], item.dtype)
             for name, item in file.items()
@@ -162,16 +160,6 @@ def _open_hdf5(path: str, channels: int | None, variable: str | None) -> Capture
     layout = time_axis(found.shape, channels, path)
     unsigned = bool(found.place.names) and found.place["real"].kind == "u"
     return plain_capture(path, _Dataset(os.path.abspath(path), found.name, *layout, unsigned))
-
-
-def _hdf5(path: str) -> Any:
-    try:
-        import h5py
-    except ImportError:
-        raise InputError(
-            f"{path} is a v7.3 file, which needs h5py: pip install h5py, or save it with -v7"
-        ) from None
-    return h5py.File(path, "r")
 
 
 def _chosen(found: list[_Variable], path: str, channels: int | None, name: str | None) -> _Variable:

@@ -14,11 +14,13 @@ from gridless.checks import InputError
 from gridless.io.atomic import FileName, whole_file
 from gridless.io.captures.sigmf_fields import read_time
 from gridless.io.tables import columns
+from gridless.io.tables.headings import DECIBELS, DEGREES
 from gridless.io.tables.table import Table, read_table
+from gridless.io.text import frequency
 
 VERSION = 2  # adds fractional delays; a file without any is written as version 1
 _DELAY = ("delay", "lag")
-_NAMES = ("gain", "phase", "delay", *columns.MAGNITUDE, *columns.PHASE)
+_NAMES = ("gain", "phase", "delay", *columns.MAGNITUDE, *columns.PHASE, "channel")
 
 
 def calibration_text(calibration: Calibration) -> str:
@@ -80,7 +82,7 @@ def read_one(path: FileName) -> Calibration:
             gains,
             delays,
             element_gains=elements,
-            frequency_hz=_noted(table, "frequency_hz"),
+            frequency_hz=_noted(table, "frequency_hz") or _noted(table, "frequency", "hz"),
             time=datetime.fromtimestamp(time[0].seconds, timezone.utc) if time else None,
             error_deg=_noted(table, "error_deg") or 0.0,
         )
@@ -88,15 +90,24 @@ def read_one(path: FileName) -> Calibration:
         raise InputError(f"{path}: {error}") from None
 
 
-def _noted(table: Table, key: str) -> float | None:
-    """Return the number that follows a key in the comments above the table."""
-    found = re.search(rf"{key}\W+(\d+[.,]?\d*(e[+-]?\d+)?)", table.preamble, re.I)
-    return float(found[1].replace(",", ".")) if found else None
+def _noted(table: Table, key: str, unit: str = "") -> float | None:
+    """Return the number that follows a key in the comments above the table, less any prefix."""
+    number = rf"\d+[.,]?\d*(e[+-]?\d+)?( ?[kmg]?hz)?(?<={unit})"
+    found = re.search(rf"{key}\W+({number})", table.preamble, re.I)
+    return frequency(found[1].replace(",", ".")) if found else None
 
 
 def _named(table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
     gain, phase, delay = (table.find(n) for n in (columns.MAGNITUDE, columns.PHASE, _DELAY))
     stage, number = table.find(("stage",)), table.find(("number",))
+    for head in table.headings:
+        if re.search(r"\b(corr|comp)", head.name) and (
+            phase is None or (gain is None and "gain" in head.name)
+        ):
+            raise InputError(
+                f"{table.name}: {head.text!r} may be each channel's error or its opposite; give "
+                f"the errors, which the samples are divided by, as 'phase (deg)' and 'gain (dB)'"
+            )
     if phase is None:
         raise InputError(f"{table.name}: a calibration needs a column headed 'phase (deg)'")
     gains = np.exp(1j * np.radians(columns.degrees(table, [phase])[:, 0]))
@@ -128,7 +139,10 @@ def _named(table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
 def _gr_doa(table: Table) -> np.ndarray:
     """Return the errors in gr-doa's antenna file (gain, phase) or its phase file (corrections)."""
     values = np.column_stack([table.numbers(column) for column in range(min(table.width, 2))])
-    if table.width > 2 or abs(values[:, -1]).max() > 4 * np.pi or (values[:, :-1] <= 0).any():
+    counted = table.width == 2 and len(values) > 2 and (np.diff(values[:, 0]) == 1).all()
+    other_unit = table.unit(0, DEGREES) or table.unit(0, DECIBELS)
+    unlike = abs(values[:, -1]).max() > 4 * np.pi or (values[:, :-1] <= 0).any()
+    if table.width > 2 or counted or other_unit or unlike:
         raise InputError(
             f"{table.name} has no header and is not one of gr-doa's files (radians, or a linear "
             f"gain and radians); name the columns, such as 'gain (dB),phase (deg)'"

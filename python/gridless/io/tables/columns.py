@@ -12,6 +12,9 @@ from gridless.io.tables.table import Table
 AZIMUTH = ("azimuth", "az", "angle", "bearing", "phi", "theta", "φ", "θ")
 MAGNITUDE = ("magnitude", "mag", "gain", "amplitude", "amp", "abs")
 PHASE = ("phase", "ph", "arg")
+REAL = ("re", "real")
+IMAGINARY = ("im", "imag", "imaginary")
+PARTS = (*REAL, *IMAGINARY, *MAGNITUDE, *PHASE)
 CHANNEL = ("channel", "ch", "chan", "port", "rx")
 INDEX = ("element", "elem", "antenna", "ant", "index", "idx", "id", "n", "i", "no", "nr", "number")
 _LABELS = (*CHANNEL, *INDEX, "", "name", "label", "row", "unnamed")
@@ -51,9 +54,39 @@ def in_volts(table: Table, columns: list[int], gaps: bool = False) -> np.ndarray
     return np.column_stack([table.numbers(column, gaps) for column in columns]) * scales
 
 
+def complex_values(
+    table: Table, polarisation: str | None = None, phase_alone: bool = False
+) -> np.ndarray:
+    """Return (rows, elements) from each element's two columns. An empty cell gives NaN."""
+    real, imaginary, magnitude, phase = (
+        numbered(table, names, polarisation) for names in (REAL, IMAGINARY, MAGNITUDE, PHASE)
+    )
+    first, second = (real, imaginary) if real or imaginary else (magnitude, phase)
+    paired = [table.headings[n].number for n in first] == [table.headings[n].number for n in second]
+    if not paired and (first or imaginary or not phase_alone):
+        raise InputError(
+            f"{table.name}: each element needs two columns, such as re_0 and im_0, or "
+            f"'mag_0 (dB)' and 'phase_0 (deg)'; found {len(first)} and {len(second)}"
+        )
+    if real:
+        return in_volts(table, real, True) + 1j * in_volts(table, imaginary, True)
+    turns = np.exp(1j * np.radians(degrees(table, phase, True)))
+    return magnitudes(table, magnitude, True) * turns if magnitude else turns
+
+
+def numbered(table: Table, names: Collection[str], polarisation: str | None = None) -> list[int]:
+    """Return the columns that have one of the names, in the order of their numbers."""
+    found = [
+        column
+        for column, head in enumerate(table.headings)
+        if head.name in names and head.polarisation == polarisation
+    ]
+    return sorted(found, key=lambda column: table.headings[column].number or 0)
+
+
 def shared_unit(table: Table, columns: list[int], known: Collection[str]) -> str | None:
     """Return the one unit that the columns have, or None if none has one."""
-    units = {table.headings[column].unit for column in columns}
+    units = {table.unit(column, known) for column in columns}
     texts = ", ".join(repr(table.headings[column].text) for column in columns[:4])
     if len(units) > 1:
         raise InputError(f"{table.name}: the columns {texts} differ in unit; give each the same")

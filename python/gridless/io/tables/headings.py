@@ -2,28 +2,39 @@
 
 import re
 import unicodedata
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 METRES = {
     **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
-    **dict.fromkeys(("cm", "centimeters", "centimetres"), 1e-2),
-    **dict.fromkeys(("mm", "millimeters", "millimetres"), 1e-3),
-    **dict.fromkeys(("um", "μm"), 1e-6),
+    **dict.fromkeys(("cm", "centimeter", "centimeters", "centimetre", "centimetres"), 1e-2),
+    **dict.fromkeys(("mm", "millimeter", "millimeters", "millimetre", "millimetres"), 1e-3),
+    **dict.fromkeys(("um", "μm", "microns", "micrometers", "micrometres"), 1e-6),
     **dict.fromkeys(("in", "inch", "inches"), 0.0254),
     **dict.fromkeys(("ft", "feet"), 0.3048),
 }
 WAVELENGTHS = ("λ", "lambda", "wavelength", "wavelengths", "wl")
 DEGREES = ("deg", "degree", "degrees", "°")
 RADIANS = ("rad", "radian", "radians")
-DECIBELS = ("db", "dbi", "dbv", "dbv/m")
+DECIBELS = ("db", "decibels", "dbi", "dbv", "dbv/m")
 LINEAR = ("lin", "linear")
 VOLTS = {
     f"{prefix}v{per}": scale
     for prefix, scale in {"": 1.0, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9}.items()
     for per in ("", "/m")
 }
-_UNITS = {*METRES, *WAVELENGTHS, *DEGREES, *RADIANS, *DECIBELS, *LINEAR, *VOLTS, "samples"}
+UNITS = {*METRES, *WAVELENGTHS, *DEGREES, *RADIANS, *DECIBELS, *LINEAR, *VOLTS, "samples"}
 _FILLERS = {"pos", "position", "coord", "coordinate", "no", "nr", "num", "number", "part"}
+# Words that leave a quantity what it is, and words that make it another.
+_BEFORE_A_NAME = {"relative", "rel", "measured"}
+_AFTER_A_NAME = {
+    *("offset", "error", "shift", "difference", "diff", "imbalance", "mismatch", "value"),
+    *("location", "axis", "index", "id", "name", *_FILLERS, *UNITS),
+}
+_OTHER_QUANTITY = re.compile(
+    r"\b(std|sd|sigma|rms|dev|var|uncert|tol|accura|noise|min|max|corr|comp|unit|size|drift)"
+)
+_VAGUE = {"angle", "height", "up", "radius", "e", "u", "r", "n", "i", "no", "id", "number"}
 _OWNERS = {"element", "elem", "el", "e", "antenna", "ant", "a", "channel", "ch", "rx", "port"}
 # A field solver heads a column with a function of a field component, such as re(rETheta) [V].
 _FUNCTIONS = {
@@ -52,6 +63,7 @@ class Heading(NamedTuple):
 def heading(text: str) -> Heading:
     """Return the parts of a heading, whatever its case and punctuation."""
     rest = _VARIATION.sub("", unicodedata.normalize("NFKC", text).lower())
+    rest = re.sub(r"(phase|azimuth|elevation)[ _]angle|phase[ _]cent(?:er|re)", r"\1", rest)
     unit = polarisation = None
     if field := _FIELD.search(rest):
         (name, unit), polarisation = _FUNCTIONS[field[1]], field[2] or field[3] or "total"
@@ -62,10 +74,38 @@ def heading(text: str) -> Heading:
     digits = [word for word in words if word.isdecimal()]
     number = int(digits[0][:9]) if len(digits) == 1 else None
     words = [word for word in words if number is None or not word.isdecimal()]
-    if len(words) > 1 and words[-1] in _UNITS:
+    if len(words) > 1 and words[-1] in UNITS:
         worded = words.pop()
         unit = worded if unit in (None, worded) else f"{worded} or {unit}"
         words = words[:-1] if words[-1] == "in" else words
     words = [word for word in words if word not in _FILLERS] or words
     words = [word for word in words if word not in _OWNERS] or words
     return Heading(text, " ".join(words), unit, number, polarisation)
+
+
+def headings(titles: Sequence[str], names: Collection[str]) -> list[Heading]:
+    """Return a header's parts. A heading of several words takes the one of ``names`` that it has.
+
+    So "phase offset" is the phase, unless another column is headed so. "Phase noise" is not.
+    """
+    parts = [heading(title) for title in titles]
+    taken = {(part.name, part.number) for part in parts}
+    for column, part in enumerate(parts):
+        known = {word for word in part.name.split() if word in names} - _VAGUE
+        if len(known) == 1 and not _OTHER_QUANTITY.search(part.name):
+            name = known.pop()
+            spatial_error = name in "xyz" and "err" in part.name
+            if (name, part.number) not in taken and not spatial_error:
+                parts[column] = part._replace(name=name)
+    return parts
+
+
+def joined_words(words: Sequence[str]) -> list[str]:
+    """Return the titles in a header that was split at every space."""
+    titles = list(words[:1])
+    for word in words[1:]:
+        if heading(word).name in _AFTER_A_NAME or titles[-1].lower() in _BEFORE_A_NAME:
+            titles[-1] += f" {word}"
+        else:
+            titles.append(word)
+    return titles

@@ -8,6 +8,7 @@ from gridless.checks import InputError
 from gridless.io.atomic import FileName
 from gridless.io.tables import columns
 from gridless.io.tables.headings import METRES, WAVELENGTHS
+from gridless.io.tables.remarks import LENGTHS
 from gridless.io.tables.table import Table
 from gridless.model.array import MAX_ELEMENTS
 
@@ -46,7 +47,8 @@ def read_positions(table: Table) -> tuple[np.ndarray, bool]:
         points, in_wavelengths = _named(table)
     else:
         points = np.column_stack([table.numbers(n) for n in _unnamed_columns(table)])
-        in_wavelengths = False
+        unit = table.unit(0, LENGTHS) or "m"
+        points, in_wavelengths = points * metres_per(unit, table.name), unit in WAVELENGTHS
     with np.errstate(over="ignore"):
         radii = np.linalg.norm(points, axis=1)
     on_earth = _EARTH_RADII_M[0] < radii.min() and radii.max() < _EARTH_RADII_M[1]
@@ -83,13 +85,14 @@ def _named(table: Table) -> tuple[np.ndarray, bool]:
         )
     lengths = [radius, None, z] if polar else [x, y, z]
     given = [column for column in lengths if column is not None]
-    units = {table.headings[column].unit for column in given}
+    stated = {column: table.unit(column, LENGTHS) for column in given}
+    units = set(stated.values())
     if None in units or not units.isdisjoint(WAVELENGTHS):
-        columns.shared_unit(table, given, WAVELENGTHS)
+        columns.shared_unit(table, given, LENGTHS)
     points = np.zeros((len(table.rows), 3))
     for axis, column in enumerate(lengths):
         if column is not None:
-            unit = metres_per(table.headings[column].unit or "m", table.name)
+            unit = metres_per(stated[column] or "m", table.name)
             points[:, axis] = table.numbers(column) * unit
     if angle is not None:
         azimuth = np.radians(columns.degrees(table, [angle]))
