@@ -6,6 +6,8 @@ from benchmarks.accuracy import (
     angles,
     cdl,
     counts,
+    doppler,
+    doppler_drive,
     elevation,
     few_chains,
     front_ends,
@@ -36,6 +38,8 @@ TABLES = {
         wideband_peers,
         few_chains,
         cdl,
+        doppler,
+        doppler_drive,
     )
 }
 
