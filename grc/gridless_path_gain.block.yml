@@ -34,6 +34,11 @@ parameters:
     dtype: int
     default: '1'
     hide: ${ 'part' if block_length == 1 else 'none' }
+-   id: predict
+    label: Predict (s)
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if predict else 'part' }
 -   id: live
     label: Live
     dtype: bool
@@ -59,6 +64,12 @@ parameters:
     dtype: real
     default: '0'
     hide: ${ 'none' if sample_rate else 'part' }
+-   id: symbol_period
+    label: Symbol Period (s)
+    category: Advanced
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if symbol_period else 'part' }
 
 inputs:
 -   domain: stream
@@ -84,12 +95,17 @@ outputs:
     dtype: complex
     vlen: ${ array.size * (1 if sounding is None else len(sounding.bins)) }
     hide: ${ outputs not in ('csi', 'both') }
+-   domain: message
+    id: weights
+    optional: true
+    hide: ${ sounding is not None }
 
 asserts:
 - ${ combiner is None or combiner.antennas == array.size }
 - ${ max_paths >= 1 }
 - ${ block_length >= 1 }
 - ${ sample_rate >= 0 }
+- ${ symbol_period >= 0 }
 
 templates:
     imports: from gnuradio import gridless
@@ -105,7 +121,11 @@ templates:
             pilots=${pilots},
             sample_rate=${sample_rate},
             sounding=${sounding},
+            symbol_period=${symbol_period},
+            predict=${predict},
         )
+    callbacks:
+    - set_predict(${predict})
 
 documentation: |-
     Solves each snapshot's path gains by least squares, and from them the channel at the antennas.
@@ -118,12 +138,15 @@ documentation: |-
     Output
     gains: in the order of the paths in angles, padded with zeros. An azimuth_deg tag names them.
     csi: h = A g at the N antennas. With a Sounding Symbol, the N antennas of each subcarrier in turn, from the lowest.
+    weights: for a Hybrid Combiner or Beamformer Control, in place of the Angle Estimator's. It points the first chain at each frame's last CSI.
 
     Parameters
     Sounding Symbol: that of the OFDM Sounder. There is then an item for each period, of zeros where no symbol was heard.
     Block Length: the snapshots over which the gains stay constant, such as one sweep of an analog beamformer.
+    Predict: each item is that of this many seconds after its snapshot. It needs an Angle Estimator with Doppler. To steer by it, set half a frame.
     Pilots: the transmitter's repeating unit-modulus sequence, or None to work blind.
     Live: No waits for the angles of each snapshot's own window. Yes takes the newest at once.
     Sample Rate: the stream's own, needed behind a decimator to tell the length of a gap; 0 takes it from rx_rate.
+    Symbol Period: the time from one snapshot to the next, for paths with a Doppler; 0 takes it from the sample rate.
 
 file_format: 1

@@ -10,16 +10,17 @@ from numpy.typing import ArrayLike
 
 from gridless.blocks import process, tags
 from gridless.blocks.block import DONE, Block, buffer_items
-from gridless.blocks.messages import read_estimate
+from gridless.blocks.messages import combiner_pmt, read_estimate
 from gridless.blocks.pmts import symbol, to_pmt
 from gridless.blocks.ports import gather, signature
 from gridless.blocks.window_message import read_symbols
 from gridless.checks import InputError, one_of, whole_number
 from gridless.estimation.estimate import Estimate
-from gridless.model.arguments import checked_array, checked_combiner
-from gridless.model.combiner import Combiner
-from gridless.model.measured_array import AnyArray
-from gridless.streaming.gain_stream import GainStream, Solved
+from gridless.model.combiner import Combiner, checked_combiner
+from gridless.model.measured_array import AnyArray, checked_array
+from gridless.streaming.closed_loop import channel_beams
+from gridless.streaming.gain_stream import GainStream
+from gridless.streaming.run_solver import RunSolver, Solved
 from gridless.streaming.symbol_gain_stream import SymbolGainStream
 from gridless.windows.ofdm import OfdmSymbol, checked_symbol
 
@@ -46,6 +47,9 @@ class path_gain(Block):
     It takes the same stream as the Covariance Sink, and the Angle Estimator's ``angles``. A window
     without paths gives zeros.
 
+    In a closed loop it can steer: at the end of each frame, ``weights`` carries the combiner with
+    its first chain pointed at the frame's last CSI, which ``predict`` moves into the next frame.
+
     Args:
         array: the receiving array.
         combiner, block_length, pilots, ports, sample_rate: as in `covariance_sink`.
@@ -57,6 +61,10 @@ class path_gain(Block):
         sounding: an OFDM symbol. The block then takes an OFDM Sounder's ``symbols`` in place of a
             stream, and gives an item for each period. Its CSI is the N antennas of one subcarrier
             after another.
+        symbol_period: the seconds from one snapshot to the next, for paths with a Doppler. By
+            default it follows from the sample rate.
+        predict: each item is the gain, or the channel, this many seconds after its snapshot. It
+            needs an Angle Estimator with ``doppler``.
     """
 
     def __init__(
@@ -72,23 +80,32 @@ class path_gain(Block):
         ports: str = "vector",
         sample_rate: float = 0,
         sounding: OfdmSymbol | None = None,
+        symbol_period: float | None = None,
+        predict: float = 0.0,
     ) -> None:
         combiner = checked_combiner(combiner, checked_array(array))
         out_sig = output_signature(outputs, max_paths, array.size, sounding)
         in_sig, self._sounding = signature(ports, combiner.chains), sounding
         self._buffer, self._read_at = buffer_items(in_sig), 0.0
+        self._sensing, self._solver = combiner, RunSolver(block_length, symbol_period, predict)
         self._new_stream: Callable[[], Any] = partial(
-            GainStream, array, combiner, block_length, pilots, sample_rate
+            GainStream, array, combiner, self._solver, pilots, sample_rate
         )
         if sounding is not None:
-            in_sig, self._new_stream = [], partial(SymbolGainStream, array, block_length)
+            in_sig, self._new_stream = [], partial(SymbolGainStream, array, sounding, self._solver)
         self._names, self._chains, self._live = OUTPUTS[outputs], combiner.chains, bool(live)
         self.reset()
         Block.__init__(self, "path_gain", in_sig, out_sig)
         self.add_input("angles", self._on_angles)
         self.add_input("symbols", self._on_symbols)
+        self.add_output("weights")
+
+    def set_predict(self, predict: float) -> None:
+        """Change how many seconds ahead the gains and the CSI are."""
+        self._solver.set_predict(predict)
 
     def reset(self) -> None:
+        self._solver.forget()
         self._stream = self._new_stream()
         self._unsent: list[np.ndarray] = []
         self._tagged: Estimate | None = None
@@ -97,6 +114,12 @@ class path_gain(Block):
 
     def begin(self) -> None:
         self._stream.repeatable = not self._live and self.fed("angles")
+        if self.wanted("weights"):
+            if self._sounding is not None:
+                raise InputError(
+                    "one beam cannot match every subcarrier's CSI; use no weights here"
+                )
+            channel_beams(self._sensing, self._sensing.matrices[0, 0])  # raises if it cannot steer
 
     def last_message(self) -> None:
         self._ended = True
@@ -189,4 +212,14 @@ class path_gain(Block):
                 )
             azimuths = np.array([path.azimuth_deg for path in solved.estimate.paths])
             tags.write_tag(self, solved.offset, symbol("azimuth_deg"), to_pmt(azimuths))
+        if solved.frame_position is not None and self.wanted("weights"):
+            self._steer(solved)
         return [solved.gains if name == "gains" else solved.csi() for name in self._names]
+
+    def _steer(self, solved: Solved) -> None:
+        """Answer a frame with a beam at its last CSI, or without one with a call to sense."""
+        message = {"offset": solved.estimate.offset, "position": solved.frame_position}
+        channel = solved.csi()[-1]
+        if channel.any() and np.isfinite(channel).all():
+            message["combiner"] = combiner_pmt(channel_beams(self._sensing, channel).combiner)
+        self.publish("weights", message)

@@ -36,6 +36,19 @@ def next_beams(kind: str, sensing: Combiner, array: AnyArray, estimate: Estimate
     return Beams(Combiner(matrices, sensing.dwell, sensing.settling), True)
 
 
+def channel_beams(sensing: Combiner, channel: np.ndarray) -> Beams:
+    """Return ``sensing`` with its first chain steered at a channel vector, (N,).
+
+    The other chains go on sensing, so each frame finds its own paths.
+    """
+    if sensing.chains < 2:
+        raise InputError("steering by the CSI takes one chain, and needs another to go on sensing")
+    wanted = sensing.matrices.copy()
+    wanted[:, 0] = channel.conj()
+    wanted[:, 0] = PhaseShifters.of(sensing.matrices).nearest(wanted)[:, 0]
+    return Beams(Combiner(wanted, sensing.dwell, sensing.settling), False)
+
+
 def matched_combiner(sensing: Combiner, weights: np.ndarray) -> Combiner | None:
     """Return ``sensing`` with its first rows replaced by Aᴴ, or None if it has too few.
 

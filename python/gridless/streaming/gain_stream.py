@@ -1,53 +1,21 @@
 """Gains for every snapshot of a stream, from estimates that arrive in their own time."""
 
 from collections import deque
-from collections.abc import Callable
-from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridless.checks import InputError, whole_number
 from gridless.estimation.estimate import Estimate
 from gridless.model.channel import pilot_sequence
 from gridless.model.combiner import Combiner, check_fit
 from gridless.model.measured_array import AnyArray
-from gridless.streaming.gains import PathGains
+from gridless.streaming.run_solver import Known, RunSolver, Solved, SymbolRun
 from gridless.streaming.stream import without_pilots
 from gridless.streaming.stream_estimator import tuned
 from gridless.streaming.timeline import Mark, Timeline
-from gridless.windows.measurements import MAX_BLOCK_LENGTH
 
 _CHUNK_VALUES = 2**20  # of CSI
 _CHUNK_SNAPSHOTS = (8192, 16384)
-
-
-class Solved(NamedTuple):
-    """The gains of consecutive snapshots, and the estimate that they belong to."""
-
-    offset: int
-    gains: np.ndarray  # (snapshots, K)
-    estimate: Estimate
-    csi: Callable[[], np.ndarray]  # (snapshots, values), worked out only if it is wanted
-
-
-def solver_for(array: AnyArray, combiner: Combiner, estimate: Estimate, *more: Any) -> PathGains:
-    """Return the estimate's PathGains, or one of no paths if the chains are too few for them."""
-    try:
-        return PathGains(array, combiner, estimate, *more)
-    except InputError:
-        if estimate.solvable:
-            raise
-    return PathGains(array, combiner, Estimate(0, 0, estimate.status), *more)
-
-
-class _Known(NamedTuple):
-    estimate: Estimate
-    array: AnyArray
-
-    @property
-    def end(self) -> int:
-        return self.estimate.offset + self.estimate.snapshots
 
 
 class GainStream:
@@ -61,7 +29,7 @@ class GainStream:
         self,
         array: AnyArray,
         combiner: Combiner,
-        block_length: int,
+        solver: RunSolver,
         pilots: ArrayLike | None,
         sample_rate: float | None = None,
     ) -> None:
@@ -69,7 +37,7 @@ class GainStream:
         self.held = 0
         self.repeatable = False
         self._array, self._pilots = array, pilot_sequence(pilots)
-        self._block_length = whole_number("block_length", block_length, 1, MAX_BLOCK_LENGTH)
+        self._solver, self._block_length = solver, solver.block_length
         chunk = int(np.clip(_CHUNK_VALUES // array.size, *_CHUNK_SNAPSHOTS))
         self._chunk = -(-chunk // self._block_length) * self._block_length
         self._timeline = Timeline(combiner, sample_rate)
@@ -77,12 +45,11 @@ class GainStream:
         self._samples: deque[np.ndarray] = deque()
         self._borrowed = 0  # how many of the last arrays are still the caller's
         self._marks: deque[Mark] = deque()
-        self._known = deque([_Known(Estimate(0, 0, "too_short"), array)])
-        self._solver: tuple[_Known, Combiner, PathGains] | None = None
+        self._known = deque([Known(Estimate(0, 0, "too_short"), array)])
 
     def learn(self, estimate: Estimate, frequency_hz: float | None, only_newest: bool) -> None:
         """Take the next estimate."""
-        known = _Known(estimate, tuned(self._array, frequency_hz if estimate.paths else None))
+        known = Known(estimate, tuned(self._array, frequency_hz if estimate.paths else None))
         if only_newest:
             self._known.clear()
         self._known.append(known)
@@ -117,40 +84,38 @@ class GainStream:
     def solve(self, patient: bool) -> Solved | None:
         """Return the next gains, or None if they need more samples or, if ``patient``, angles."""
         while self._marks and self._marks[0].offset <= self._offset:
+            if self._timeline.breaks(self._marks[0]):
+                self._solver.forget()
             self._timeline.follow(self._marks.popleft())
         while len(self._known) > 1 and self._known[0].end <= self._offset:
             self._known.popleft()
         position = self._timeline.position(self._offset)
-        count = self._chunk - position % self._chunk
+        known, count = self._known[0], self._chunk - position % self._chunk
+        if self._solver.is_one_block(known.estimate):
+            count = known.estimate.snapshots
         for mark in self._marks:
             if self._timeline.breaks(mark):
                 count = min(count, mark.offset - self._offset)
                 break
-        covered = self._known[0].end - self._offset
+        covered = known.end - self._offset
         if covered > 0:
             count = min(count, covered)
         elif patient:
             return None
         # Plain snapshots are solved one by one, so any cut gives them the same bits.
         plain = self._block_length == 1 and self._timeline.schedule.combiner.fixed
+        plain &= not self._solver.is_one_block(known.estimate)
         if count > self.held and (plain or not (self.repeatable and covered > 0)):
             count = self.held - (position + self.held) % self._block_length
         if not 0 < count <= self.held:
             return None
-        offset, solver = self._offset, self._solver_now()
+        offset, timeline = self._offset, self._timeline
         samples = without_pilots(self._pop(count), self._pilots, position)
-        estimate, gains = self._known[0].estimate, solver.gains(samples, position)
-        if any(path.spread_deg is not None for path in estimate.paths):
-            # A cluster's CSI is more than its gain times one response.
-            return Solved(offset, gains, estimate, lambda: solver.channel(samples, position))
-        return Solved(offset, gains, estimate, lambda: solver.csi(gains))
-
-    def _solver_now(self) -> PathGains:
-        known, combiner = self._known[0], self._timeline.schedule.combiner
-        if self._solver is None or self._solver[0] is not known or self._solver[1] is not combiner:
-            solver = solver_for(known.array, combiner, known.estimate, self._block_length)
-            self._solver = known, combiner, solver
-        return self._solver[2]
+        run = SymbolRun(offset, count, position, timeline.schedule.combiner, None, samples)
+        solved = self._solver.solve(known, run, timeline.sample_rate and 1 / timeline.sample_rate)
+        if self._offset == timeline.frame_end:
+            return solved._replace(frame_position=position + count)
+        return solved
 
     def _pop(self, count: int) -> np.ndarray:
         self._offset += count

@@ -9,7 +9,6 @@ import numpy as np
 from gridless.streaming.stream import Cut
 from gridless.streaming.symbols import SymbolCutter
 from gridless.streaming.timeline import Mark, Timeline
-from gridless.windows.averaging import Averaging
 from gridless.windows.separate_streams import Samples
 
 _QUEUED_SAMPLES = 2**18
@@ -30,9 +29,9 @@ class LaggingCutter:
         self._work: deque[Callable[[], list[Cut]]] = deque()
         self._kept_from: int | None = 0  # None while samples are passed over
 
-    def configure(self, averaging: Averaging) -> list[Cut]:
+    def configure(self, *settings: object) -> list[Cut]:
         """Change the windows."""
-        return self._queue(self._cutter.configure, averaging)
+        return self._queue(self._cutter.configure, *settings)
 
     def follow(self, mark: Mark, settled: int = 0) -> list[Cut]:
         """Take the mark on the next sample."""
