@@ -50,6 +50,13 @@ parameters:
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
     hide: ${ 'none' if spread else 'part' }
+-   id: doppler
+    label: Doppler
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if doppler else 'part' }
 -   id: track
     label: Track
     dtype: bool
@@ -173,6 +180,7 @@ templates:
             range=${range},
             spread=${spread},
             sounding=${sounding},
+            doppler=${doppler},
         )
     callbacks:
     - set_paths(${paths})
@@ -199,6 +207,7 @@ documentation: |-
     Elevation: estimate it too; needs a flat or 3D array.
     Range: estimate each path's distance too, from the curve of its wavefront. It is left out for a path that may be at infinity.
     Spread: report each cluster of rays as one path, with its spread in azimuth.
+    Doppler: estimate each path's Doppler too. Turn it on in the block that makes the windows as well.
     Track: start from the last window's paths, and give each path a lasting id.
     Method, Solver, Mode Order: the convex problem, its solver and its size. Refine off gives the paper's own estimator.
     Beams: what the weights port sends. Matched is the paths' conjugate responses; Steered is the nearest that the combiner's phase shifters can set; Adapted measures the angles best.

@@ -46,6 +46,13 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'part' if band is None else 'none' }
+-   id: doppler
+    label: Doppler
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if doppler else 'part' }
 -   id: live
     label: Live
     dtype: bool
@@ -97,6 +104,12 @@ parameters:
     dtype: real
     default: '0'
     hide: ${ 'none' if sample_rate else 'part' }
+-   id: symbol_period
+    label: Symbol Period (s)
+    category: Radio
+    dtype: raw
+    default: None
+    hide: ${ 'part' if doppler else 'all' }
 -   id: frequency_hz
     label: Radio Frequency (Hz)
     category: Radio
@@ -129,8 +142,9 @@ asserts:
 - ${ averaging == 'block' or hop is None or 1 <= hop <= snapshots }
 - ${ averaging != 'sliding' or hop is None or snapshots % hop == 0 }
 - ${ band is None or (len(band) == 2 and band[0] < band[1]) }
-- ${ block_length == 1 or (band is None and not signals) }
+- ${ not doppler or averaging != 'exponential' }
 - ${ 0 < false_alarm <= 0.5 }
+- ${ symbol_period is None or symbol_period > 0 }
 - ${ sample_rate >= 0 }
 - ${ frequency_hz is None or frequency_hz > 0 }
 - ${ retune_s is None or retune_s >= 0 }
@@ -157,6 +171,8 @@ templates:
             sample_rate=${sample_rate},
             frequency_hz=${frequency_hz},
             retune_s=${retune_s},
+            doppler=${doppler},
+            symbol_period=${symbol_period},
         )
     callbacks:
     - set_snapshots(${snapshots})
@@ -188,6 +204,8 @@ documentation: |-
     Find Signals: find each signal in the spectrum and estimate it alone, with a message for each. Use windows of thousands of snapshots.
     Band: (low, high) in Hz from the carrier, to use only that part of the spectrum. None is all of it.
     False Alarm Rate, DC: the chance that noise gives a signal; and a band or a signal leaves DC out unless Keep. Set both as in the Angle Estimator.
+    Doppler: keep each snapshot with its time, for an Angle Estimator with Doppler. A window is then one block, unless Block Length is above 1.
+    Symbol Period: for Doppler, the seconds from one snapshot to the next. None is one over the sample rate.
     Sample Rate: the stream's own, if it has no rx_rate tag or has passed a decimator; 0 takes it from the tag.
     Radio Frequency: what the radio is tuned to, for one that sets no rx_freq tag. It can change while running.
     Retune Time: how long the samples after a retune are left out, with the status retuning. None is 20 ms, but 0 after a tag unless Live.

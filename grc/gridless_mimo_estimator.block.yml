@@ -83,6 +83,20 @@ parameters:
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
     hide: ${ 'none' if range else 'part' }
+-   id: spread
+    label: Spread
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if spread else 'part' }
+-   id: doppler
+    label: Doppler
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if doppler else 'part' }
 -   id: subcarriers
     label: Subcarriers (Hz)
     dtype: raw
@@ -101,12 +115,37 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'part' if array_error is None else 'none' }
+-   id: squelch_db
+    label: Squelch (dB)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if squelch_db is None else 'none' }
+-   id: full_scale
+    label: Full Scale
+    category: Advanced
+    dtype: raw
+    default: None
+    hide: part
+-   id: dc
+    label: DC
+    category: Advanced
+    dtype: enum
+    default: auto
+    options: [auto, remove, keep]
+    option_labels: [Auto, Remove, Keep]
+    hide: ${ 'part' if dc == 'auto' else 'none' }
 -   id: sample_rate
     label: Sample Rate
     category: Radio
     dtype: real
     default: '0'
     hide: ${ 'none' if sample_rate else 'part' }
+-   id: symbol_period
+    label: Symbol Period (s)
+    category: Radio
+    dtype: raw
+    default: None
+    hide: ${ 'part' if doppler else 'all' }
 -   id: frequency_hz
     label: Radio Frequency (Hz)
     category: Radio
@@ -145,6 +184,7 @@ asserts:
 - ${ 0 < false_alarm <= 0.5 }
 - ${ array_error is None or 0 <= array_error <= 45 }
 - ${ subcarriers is None or ports == 'vector' }
+- ${ symbol_period is None or symbol_period > 0 }
 - ${ sample_rate >= 0 }
 - ${ frequency_hz is None or frequency_hz > 0 }
 - ${ retune_s is None or retune_s >= 0 }
@@ -173,6 +213,12 @@ templates:
             retune_s=${retune_s},
             range=${range},
             subcarriers=${subcarriers},
+            spread=${spread},
+            dc='${dc}',
+            doppler=${doppler},
+            symbol_period=${symbol_period},
+            squelch_db=${squelch_db},
+            full_scale=${full_scale},
         )
     callbacks:
     - set_frequency_hz(${frequency_hz})
@@ -200,6 +246,10 @@ documentation: |-
     Converter: added to the radio's rx_freq to give the carrier at the antennas.
     Elevation: of the arrivals too. Track: give each path a lasting id.
     Array Error: the RMS error of each element's phase and gain. None takes it from a Calibrator upstream, or judges it from the data.
+    Spread, Doppler, DC: as in the Angle Estimator.
+    Squelch: the mean power of a chain over a sweep, in dB, below which it counts as silence. None is off.
+    Full Scale: the converter's limit on I and Q (1.0 for a USRP), to name clipping chains.
+    Symbol Period: for Doppler, the seconds from one snapshot to the next. None is one over the sample rate.
     Sample Rate: the stream's own, if it has no rx_rate tag or has passed a decimator; 0 takes it from the tag.
     Radio Frequency: what the radio is tuned to, for one that sets no rx_freq tag. It can change while running.
     Retune Time: how long the samples after a retune are left out, with the status retuning. None is 20 ms, but 0 after a tag unless Live.

@@ -61,6 +61,13 @@ parameters:
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
     hide: ${ 'none' if spread else 'part' }
+-   id: doppler
+    label: Doppler
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if doppler else 'part' }
 -   id: track
     label: Track
     dtype: bool
@@ -80,6 +87,11 @@ parameters:
     dtype: int
     default: '4'
     hide: ${ 'part' if outputs in ('gains', 'both') else 'all' }
+-   id: predict
+    label: Predict (s)
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if predict else 'part' if doppler else 'all' }
 -   id: averaging
     label: Averaging
     dtype: enum
@@ -215,6 +227,12 @@ parameters:
     dtype: real
     default: '0'
     hide: ${ 'none' if sample_rate else 'part' }
+-   id: symbol_period
+    label: Symbol Period (s)
+    category: Radio
+    dtype: raw
+    default: None
+    hide: ${ 'part' if doppler else 'all' }
 -   id: frequency_hz
     label: Radio Frequency (Hz)
     category: Radio
@@ -272,11 +290,13 @@ asserts:
 - ${ 0 < false_alarm <= 0.5 }
 - ${ array_error is None or 0 <= array_error <= 45 }
 - ${ max_paths >= 1 }
+- ${ doppler or not predict }
 - ${ matched_frames == 0 or (matched_frames > 0 and emulate and combiner is not None) }
 - ${ band is None or (len(band) == 2 and band[0] < band[1]) }
-- ${ block_length == 1 or (band is None and not signals) }
+- ${ not doppler or averaging != 'exponential' }
 - ${ not signals or (outputs == 'none' and matched_frames == 0) }
-- ${ sounding is None or (band is None and squelch_db is None and pilots is None and not signals) }
+- ${ sounding is None or (squelch_db is None and pilots is None and not signals) }
+- ${ symbol_period is None or symbol_period > 0 }
 - ${ sample_rate >= 0 }
 - ${ frequency_hz is None or frequency_hz > 0 }
 - ${ retune_s is None or retune_s >= 0 }
@@ -321,6 +341,9 @@ templates:
             range=${range},
             spread=${spread},
             sounding=${sounding},
+            doppler=${doppler},
+            symbol_period=${symbol_period},
+            predict=${predict},
         )
     callbacks:
     - |-
@@ -362,6 +385,8 @@ documentation: |-
     Elevation: estimate it too; needs a flat or 3D array.
     Range: estimate each path's distance too, from the curve of its wavefront. It is left out for a path that may be at infinity.
     Spread: report each cluster of rays as one path, with its spread in azimuth.
+    Doppler: estimate each path's Doppler too. The signal must be a tone, pilots or a Sounding Symbol. A window is then one block, unless Block Length is above 1.
+    Predict: with Doppler, each item of gains or csi is that of this many seconds after its snapshot.
     Track: start from the last window's paths, and give each path a lasting id.
     Method, Solver, Mode Order: the convex problem, its solver and its size. Refine off gives the paper's own estimator.
     Matched Frames: above 0 closes the loop, with up to this many matched windows after each sensing one.
@@ -373,6 +398,7 @@ documentation: |-
     Array Error: the RMS error of each element's phase and gain. None takes it from a Calibrator upstream, or judges it from the data.
     Find Signals: find each signal in the spectrum and estimate it alone, with a message for each. Use windows of thousands of snapshots.
     Band: (low, high) in Hz from the carrier, to use only that part of the spectrum. None is all of it.
+    Symbol Period: for Doppler, the seconds from one snapshot to the next. None is one over the sample rate.
     Sample Rate: the stream's own, if it has no rx_rate tag or has passed a decimator; 0 takes it from the tag.
     Radio Frequency: what the radio is tuned to, for one that sets no rx_freq tag. It can change while running.
     Retune Time: how long the samples after a retune are left out, with the status retuning. None is 20 ms, but 0 after a tag unless Live.

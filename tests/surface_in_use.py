@@ -191,7 +191,7 @@ def simulator_messages():
     link = gridless.mimo_channel(ARRAY, ARRAY, [30], [110])
     yield from sent(link, ["truth"], PRECODER.T, item_bytes=64)
     mimo = gridless.mimo_estimator(ARRAY, ARRAY, PRECODER, sector_deg=(0, 90), live=True)
-    yield from sent(mimo, ["angles", "channel"], swept(4), uhd_tags(0, 0))
+    yield from sent(mimo, ["angles", "channel"], swept(100), uhd_tags(0, 0))
     covariance = np.cov(signal(100).T).T.reshape(1, -1)
     yield from sent(gridless.doa_angles(ARRAY, 100, 1), ["angles"], covariance, item_bytes=4)
     calibrator = gridless.calibrator(ARRAY, azimuth_deg=100, snapshots=200, at_start=True)

@@ -194,7 +194,6 @@ def test_the_mimo_estimator_takes_csi():
     [
         ({"snapshots": 4096}, "lower snapshots"),
         ({"squelch_db": -20}, "squelch_db cannot go with sounding"),
-        ({"band": (0, 1e5)}, "band cannot go with sounding"),
         ({"refine": False}, "refine"),
         ({"combiner": gridless.Combiner.phase_shifters(4, 6, count=2, dwell=100)}, "multiple of"),
     ],

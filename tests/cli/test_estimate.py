@@ -146,7 +146,6 @@ def test_a_transmitter_array_adds_departures(scene):
     for found in (line["paths"][0] for line in lines):
         assert [found["azimuth_deg"], found["departure_deg"]] == pytest.approx([230, 75], abs=0.5)
     np.testing.assert_allclose(np.load("h.npy"), clean, atol=0.03)
-    assert "--squelch does not apply" in run(*scene, *words[:4], "--squelch", 0).err
 
 
 def sweeps(frequency=FREQUENCY):
@@ -271,7 +270,7 @@ def test_raw_int16_files_in_a_shells_order(scene, tmp_path):
         ("--block-length 7 --snapshots 20", "multiple"),
         ("--covariance --snapshots 9", "must be square"),
         ("--tx-array array.csv", "give both"),
-        ("--tx-array array.csv --precoder tall.npy --covariance", "does not apply"),
+        ("--tx-array array.csv --precoder tall.npy --covariance", "cannot go with"),
         ("--csi a.npy", "is an input"),
         ("--out array.csv", "is an input"),
         ("--out r.xlsx", ".jsonl"),

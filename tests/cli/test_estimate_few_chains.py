@@ -79,7 +79,7 @@ def test_a_table_of_gains_in_db_serves_for_powers_and_for_nothing_else():
         (np.transpose, [], "transposed"),
         (np.asarray, ["--csi", "h.npy"], "lost the phase"),
         (np.asarray, ["--band", 0, 1], "lost the spectrum"),
-        (np.asarray, ["--no-refine"], "need phases"),
+        (np.asarray, ["--no-refine"], "lost the phase"),
         (np.asarray, ["--squelch", 0], "single samples"),
         (np.asarray, ["--out", "a.sigmf-meta"], "no samples"),
     ],

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from capture_files import FREQUENCY, array_options, gaussian, run
 from gridless import Array, Calibration, Combiner
 from gridless.io.captures.csi_capture import open_csi
-from gridless.io.replay import symbol_feeds
+from gridless.io.replay import sample_feed
 from gridless.io.tables.calibration_file import write_calibration
 from point_sources import point_sources
 
@@ -158,7 +158,7 @@ def test_range_without_subcarriers(tmp_path, covariance):
 
 
 def test_a_long_file_goes_in_short_equal_windows(estimate, monkeypatch):
-    monkeypatch.setattr(symbol_feeds, "MAX_WIDEBAND_VALUES", 240 * 50)
+    monkeypatch.setattr(sample_feed, "MAX_WIDEBAND_VALUES", 240 * 50)
     csi, peaks = np.zeros((2840, 24, 10), np.complex64), []
     for symbols in (49, len(csi)):
         tracemalloc.start()
@@ -213,7 +213,7 @@ def test_either_memory_order_is_read_as_saved(tmp_path_factory, shape, order):
         (None, OFFSETS * 1j, [], "real numbers"),
         (None, abs(OFFSETS), [], "twice"),
         (None, OFFSETS, ["--band", "1e6", "5e6"], "holds 1 of the subcarriers"),
-        (None, OFFSETS, ["--signals"], "--band picks"),
+        (None, OFFSETS, ["--signals"], "a band picks"),
         (None, OFFSETS, ["--covariance"], "--covariance"),
         (None, OFFSETS, ["--squelch", 0], "--squelch"),
         (None, OFFSETS, ["--full-scale", 1], "--full-scale"),

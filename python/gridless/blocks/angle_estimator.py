@@ -1,40 +1,26 @@
 """The Angle Estimator block."""
 
-import time
-from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
-import pmt
-
-from gridless.blocks import process
-from gridless.blocks.block import Block
-from gridless.blocks.messages import estimate_message, matrix_entries, spectrum_message
+from gridless.blocks.messages import matrix_entries, spectrum_message
 from gridless.blocks.powers_message import read_powers
-from gridless.blocks.tags import time_pmt
 from gridless.blocks.weights_message import WeightsWriter
-from gridless.blocks.window_message import read_window
-from gridless.blocks.window_queue import LIVE_BACKLOG, QUEUED, WindowQueue
+from gridless.blocks.window_estimator import WindowEstimator
 from gridless.checks import InputError
-from gridless.estimation.estimate import Estimate
 from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
+from gridless.options import Options
 from gridless.streaming.stream import Cut
 from gridless.streaming.stream_estimator import Finding, StreamEstimator, azimuth_spectrum
-from gridless.streaming.symbols import EDGE_SYMBOLS, symbol_combiner
+from gridless.streaming.symbols import symbol_combiner
 from gridless.windows.ofdm import OfdmSymbol, checked_symbol
 
 _OTHER_PORTS = "spectrum", "covariance", "weights"
-_FAR_FROM_CARRIER = 0.25
-_FAULTS = {
-    "dead_elements": "dead elements",
-    "dead_chains": "dead chains",
-    "clipping_chains": "clipping (lower the gain) on chains",
-    "incoherent_chains": "no coherence (check the clock and the LO) on chains",
-}
 
 
-class angle_estimator(Block):
+class angle_estimator(WindowEstimator):
     """Angle Estimator: finds the paths in each ``window`` message, and sends them on ``angles``.
 
     The outputs ``spectrum``, ``covariance`` and ``weights`` cost nothing unless connected. A window
@@ -48,6 +34,7 @@ class angle_estimator(Block):
         paths, method, solver, refine, sector_deg, elevation, false_alarm, track, order: as in
             `gridless.Estimator`.
         dc, range, spread: as in `gridless.Estimator`.
+        doppler: as in `gridless.Estimator`. The block that makes the windows needs it too.
         array_error: as in `gridless.Estimator`. None takes it from a Calibrator upstream, or else
             estimates it from the data.
         beams: what ``weights`` carries. ``"matched"`` is Aᴴ, the paths' conjugate responses.
@@ -60,56 +47,35 @@ class angle_estimator(Block):
         array: AnyArray,
         combiner: Combiner | None = None,
         *,
-        paths: int | str = "auto",
-        method: str = "auto",
-        solver: str = "atoms",
+        paths: int | str = Options.paths,
+        method: str = Options.method,
+        solver: str = Options.solver,
         refine: bool = True,
         sector_deg: tuple[float, float] | None = None,
         elevation: bool = False,
-        false_alarm: float = 0.01,
+        false_alarm: float = Options.false_alarm,
         track: bool = False,
         order: int | None = None,
         block_length: int = 1,
         array_error: float | None = None,
-        dc: str = "auto",
+        dc: str = Options.dc,
         beams: str = "matched",
         range: bool = False,
         spread: bool = False,
         sounding: OfdmSymbol | None = None,
+        doppler: bool = False,
     ) -> None:
-        self._array = checked_array(array)
+        self._options, self._array = Options.among(locals()), checked_array(array)
+        self._options.check_with(sounding=sounding)
         self._combiner, self._block_length = checked_combiner(combiner, array), block_length
         self._weights = WeightsWriter(beams, self._combiner)
         self._subcarriers = None
         if sounding is not None:
             self._combiner = symbol_combiner(self._combiner, checked_symbol(sounding))
             self._subcarriers = sounding.subcarriers(1.0)  # at any rate, the check is the same
-        self._options: dict[str, Any] = {}
-        self._change(
-            paths=paths,
-            method=method,
-            solver=solver,
-            refine=refine,
-            sector_deg=sector_deg,
-            elevation=elevation,
-            false_alarm=false_alarm,
-            track=track,
-            order=order,
-            array_error=array_error,
-            dc=dc,
-            range=range,
-            spread=spread,
-        )
-        self._queue = WindowQueue()
-        self._reached = 0  # the end of the last window
-        self._dropped = 0
-        self._advised: set[str] = set()  # what is said of sound windows is said once
-        self._frequency_hz = array.frequency_hz
-        Block.__init__(self, "angle_estimator")
-        self.add_input("window", self._on_window)
+        self._renew()
+        WindowEstimator.__init__(self, "angle_estimator", self._combiner, _OTHER_PORTS)
         self.add_input("powers", self._on_powers)
-        for port in ("angles", *_OTHER_PORTS):
-            self.add_output(port)
 
     def set_paths(self, paths: int | str) -> None:
         """Change the number of paths, or go back to ``"auto"``."""
@@ -123,48 +89,14 @@ class angle_estimator(Block):
         """Change the rate at which noise alone gives a path."""
         self._change(false_alarm=false_alarm)
 
-    def reset(self) -> None:
+    def _renew(self) -> None:
         self._change()
-        self._queue = WindowQueue()
-        self._reached = self._dropped = 0
-
-    def queue_at(self, port: str) -> WindowQueue | None:
-        return self._queue if port == "window" else None
-
-    def backlog(self, port: str) -> int:
-        queued = len(self._queue) if port == "window" else 0
-        return max(super().backlog(port), queued)
-
-    def begin(self) -> None:
-        if self._stream_estimator.estimator.notice:
-            self.warn(self._stream_estimator.estimator.notice)
 
     def _change(self, **changes: Any) -> None:
-        options = self._options | changes
-        stream_estimator = StreamEstimator(self._array, **options)
+        options = replace(self._options, **changes)
+        stream_estimator = StreamEstimator(self._array, **options.changed())
         stream_estimator.estimator.check(self._combiner, self._block_length, self._subcarriers)
         self._options, self._stream_estimator = options, stream_estimator
-
-    def _on_window(self, message: Any) -> None:
-        if not pmt.eq(message, QUEUED):
-            self._read(message)
-        while cuts := self._queue.take():
-            process.wake_all()  # the sink may be waiting for room
-            start = time.thread_time()
-            self._guarded(cuts[0], self._answer, cuts, self._queue.live)
-            self._queue.took(cuts, time.thread_time() - start)
-
-    def _read(self, message: Any) -> None:
-        """Queue a message's window, or that of the newest if it is live and many are waiting."""
-        try:
-            cut, live = read_window(message, self._combiner)
-            if live and self.backlog("window") >= LIVE_BACKLOG:
-                while (newer := self.take("window")) is not None:
-                    message = message if pmt.eq(newer, QUEUED) else newer
-                cut, live = read_window(message, self._combiner)
-            self._queue.put([cut], live)
-        except InputError as error:
-            self._refuse(error)
 
     def _on_powers(self, message: Any) -> None:
         try:
@@ -174,60 +106,6 @@ class angle_estimator(Block):
             return
         self._answer([cut], False)
         self._reached = cut.window.offset + 1
-
-    def _refuse(self, error: InputError) -> None:
-        self.warn(str(error))
-        self.publish("angles", estimate_message(Estimate(self._reached, 0, "malformed")))
-
-    def _answer(self, cuts: list[Cut], live: bool) -> None:
-        """Publish on every port that is connected."""
-        angles = self.wanted("angles")
-        others, messages = set(filter(self.wanted, _OTHER_PORTS)), []
-        answers = list(zip(cuts, self._findings(cuts), strict=True))
-        for cut, found in answers:
-            if live:
-                self._count_drops(cut)
-            self._reached = cut.window.offset + cut.window.snapshots
-            for index, one in enumerate(found, 1):
-                self._tell(one)
-                if angles:
-                    messages.append(self._angles_message(cut, one, len(found) - index))
-        self.publish("angles", *messages)
-        for cut, found in answers if others else ():
-            self._guarded(cut, self._publish_beside_angles, cut, found, others)
-
-    def _guarded(self, cut: Cut, action: Callable[..., None], *arguments: Any) -> None:
-        """Keep a failure from costing the windows that wait behind the cut."""
-        try:
-            action(*arguments)
-        except Exception as error:
-            self._warn_of_failure(cut, error)
-
-    def _warn_of_failure(self, cut: Cut, error: Exception) -> None:
-        self.warn(f"the window at {cut.window.offset} failed with {error!r}", "failed")
-
-    def _findings(self, cuts: list[Cut]) -> list[list[Finding]]:
-        """Return each cut's findings. Other blocks wait for these, so a failure is answered too."""
-        stream_estimator = self._stream_estimator
-        try:
-            return stream_estimator.findings_of(cuts)
-        except Exception as error:
-            if cuts[1:]:
-                return [found for cut in cuts for found in self._findings([cut])]
-            window = cuts[0].window
-            self._warn_of_failure(cuts[0], error)
-            failed = Estimate(window.offset, window.snapshots, "failed")
-            return [[Finding(failed, {}, window, stream_estimator.estimator)]]
-
-    def _angles_message(self, cut: Cut, finding: Finding, more: int) -> Any:
-        notes = finding.notes
-        if cut.time or self._dropped or more:
-            notes = notes | {
-                "rx_time": cut.time and time_pmt(cut.time),
-                "dropped_snapshots": self._dropped or None,
-                "more_signals": more or None,
-            }
-        return estimate_message(finding.estimate, notes)
 
     def _publish_beside_angles(self, cut: Cut, found: list[Finding], wanted: set[str]) -> None:
         for one in found:
@@ -246,34 +124,3 @@ class angle_estimator(Block):
             power, one = azimuth_spectrum(solved), solved[0]
             delays = one.estimator.delay_map(window, one.estimate) if wide else None
             self.publish("spectrum", spectrum_message(window.offset, power, cut.spectrum, delays))
-
-    def _count_drops(self, cut: Cut) -> None:
-        edge = 0 if cut.window.subcarriers is None else 2 * EDGE_SYMBOLS
-        if cut.window.offset > self._reached + edge:
-            self._dropped += cut.window.offset - self._reached
-            self.warn(
-                f"overloaded: {self._dropped} snapshots so far were left out to keep up; "
-                f"longer windows or a lower sample rate would use them all",
-                "overload",
-            )
-
-    def _tell(self, finding: Finding) -> None:
-        """Say on the console what a user would otherwise find only in the messages."""
-        estimate, notes = finding.estimate, finding.notes
-        if finding.trouble:
-            self.warn(finding.trouble)
-        if estimate.advice and estimate.status != "ok":
-            self.warn(f"{estimate.status}: {estimate.advice}")
-        elif estimate.advice and estimate.advice not in self._advised:
-            self._advised.add(estimate.advice)
-            self.warn(estimate.advice)
-        for key, words in _FAULTS.items():
-            if named := notes.get(key) or getattr(estimate, key, ()):
-                self.warn(f"{words} {', '.join(map(str, named))} (numbered from 0)", key)
-        before, now = self._frequency_hz, notes.get("frequency_hz", self._frequency_hz)
-        if before and now and abs(now / before - 1) > _FAR_FROM_CARRIER:
-            self.warn(
-                f"rx_freq moves the carrier from {before:g} to {now:g} Hz. If the radio is "
-                f"behind a frequency converter, set converter_hz"
-            )
-        self._frequency_hz = now

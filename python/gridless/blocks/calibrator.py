@@ -15,12 +15,12 @@ from gridless.blocks.pmts import symbol
 from gridless.blocks.ports import gather, scatter, signature
 from gridless.calibration.calibration import MIN_SNAPSHOTS, Calibration, fitted, staleness
 from gridless.checks import InputError, finite_number, one_of, whole_number
-from gridless.estimation.engine import DC_MODES
 from gridless.io.atomic import FileName, check_outputs
 from gridless.io.tables.calibration_file import read_calibration, write_calibration
 from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
+from gridless.options import DC_MODES
 from gridless.streaming.stream_estimator import tuned
 from gridless.streaming.timeline import Mark, Timeline
 

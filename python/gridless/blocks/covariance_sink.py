@@ -2,26 +2,20 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from gridless.blocks.ports import signature
-from gridless.blocks.window_reader import WindowReader, WindowSink
-from gridless.checks import InputError, finite_number, one_of
-from gridless.estimation.engine import DC_MODES
+from gridless.blocks.window_reader import Settings, WindowReader, WindowSink
+from gridless.checks import InputError, finite_number
 from gridless.model.arguments import checked_combiner
 from gridless.model.combiner import Combiner
+from gridless.options import Options, StreamOptions, checked_band
 from gridless.streaming.stream import StreamCutter
 from gridless.streaming.tuning import Tuning
 from gridless.windows.averaging import Averaging
-from gridless.windows.bands import NO_RATE, Selection, checked_band
-
-
-class _Settings(NamedTuple):
-    averaging: Averaging
-    squelch_db: float | None
-    selection: Selection
+from gridless.windows.bands import NO_RATE, Selection
 
 
 class covariance_sink(WindowSink):
@@ -58,6 +52,9 @@ class covariance_sink(WindowSink):
         frequency_hz: what the radio is tuned to, if it sets no ``rx_freq`` tag.
         retune_s: how long the samples after a retune are left out. None is 20 ms, or 0 for a tagged
             retune unless ``live``. If the rate is unknown, one window is left out.
+        doppler: keep each snapshot with its time, for an estimator of Doppler. A window is then one
+            block, unless ``block_length`` is above 1.
+        symbol_period: the seconds from one snapshot to the next, if not one over the sample rate.
     """
 
     def __init__(
@@ -76,17 +73,21 @@ class covariance_sink(WindowSink):
         ports: str = "vector",
         band: tuple[float, float] | None = None,
         signals: bool = False,
-        false_alarm: float = 0.01,
-        dc: str = "auto",
+        false_alarm: float = Options.false_alarm,
+        dc: str = Options.dc,
         sample_rate: float = 0,
         frequency_hz: float | None = None,
         retune_s: float | None = None,
+        doppler: bool = False,
+        symbol_period: float | None = None,
     ) -> None:
+        options = StreamOptions.among(locals())
         in_sig = signature(ports, checked_combiner(combiner).chains)
-        self._averaging = lambda length: Averaging.checked(averaging, length, hop, block_length)
-        options = {"false_alarm": false_alarm, "dc": one_of("dc", dc, DC_MODES)}
-        selection = Selection.checked(band, signals, options)
-        settings = _Settings(self._averaging(snapshots), squelch_db, selection)
+        self._averaging = lambda length: Averaging.checked(
+            averaging, length, hop, block_length, doppler, symbol_period
+        )
+        selection = Selection.checked(band, signals, vars(options))
+        settings = Settings(self._averaging(snapshots), squelch_db, selection)
         new_cutter = partial(
             StreamCutter, combiner, pilots=pilots, full_scale=full_scale, sample_rate=sample_rate
         )
@@ -126,10 +127,7 @@ class covariance_sink(WindowSink):
     def _change(self, **changes: Any) -> None:
         """Hand the reader new settings for its next call of ``work``, or raise InputError."""
         settings, cutter = self._reader.settings._replace(**changes), self._reader.cutter
-        timeline = cutter.timeline
-        if settings.selection and cutter.offset and timeline.sample_rate is None:
+        if settings.selection and cutter.offset and cutter.timeline.sample_rate is None:
             raise InputError(NO_RATE)
-        settings.selection.check(
-            timeline.schedule.combiner, settings.averaging, timeline.sample_rate
-        )
+        cutter.check(settings.averaging, settings.selection)
         self._reader.settings = settings

@@ -16,11 +16,12 @@ from numpy.typing import ArrayLike
 
 from gridless.blocks.pmts import entries, from_pmt, python_entries, to_pmt
 from gridless.checks import InputError, finite_array, finite_number, positive_number, whole_number
-from gridless.estimation.estimate import Estimate, Path, assembled, record_of
+from gridless.estimation.estimate import NOISE_KEYS, Estimate, Path, assembled, record_of
 from gridless.model.combiner import Combiner
 from gridless.windows.bands import Spectrum
 
 _PATH_KEYS = {field.name for field in fields(Path)}
+_DOPPLER_MAP_KEYS = "doppler_delays_s", "dopplers_hz", "doppler_power"
 _REMEMBERED_COMBINERS = 16
 _combiner_pmts: WeakKeyDictionary[Combiner, Any] = WeakKeyDictionary()
 _combiners: dict[int, Combiner] = {}
@@ -50,6 +51,7 @@ def estimate_message(estimate: Estimate, notes: Mapping[str, Any] | None = None)
     record = record_of(estimate, list(map(vars, estimate.paths)))
     if estimate.outside:
         record["outside"] = list(map(vars, estimate.outside))
+    record.update({key: value for key in NOISE_KEYS if (value := getattr(estimate, key))})
     record.update(notes or {})
     return to_pmt(record)
 
@@ -74,6 +76,10 @@ def read_estimate(message: Any) -> Answer:
             timing_jitter_s=float(record.pop("timing_jitter_s", 0.0)),
             passband=tuple(map(float, record.pop("passband", ()))),
             solvable=bool(record.pop("solvable", True)),
+            relative_doppler=bool(record.pop("relative_doppler", False)),
+            **{
+                k: tuple(finite_array(k, record.pop(k)).tolist()) for k in NOISE_KEYS if k in record
+            },
         )
     return Answer(estimate, record)
 
@@ -102,15 +108,18 @@ def spectrum_message(
     power: np.ndarray,
     bands: Spectrum | None = None,
     delay_map: tuple[np.ndarray, np.ndarray] | None = None,
+    doppler_map: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None,
 ) -> Any:
     """Return linear ``power`` at evenly spaced azimuths from 0°, counter-clockwise.
 
     Where the window was divided by frequency, its power spectrum goes with it. A window of CSI
-    has a ``delay_map``: delays, and a row of powers by azimuth for each.
+    has a ``delay_map``: delays, and a row of powers by azimuth for each. A ``doppler_map`` is
+    delays, Dopplers, and a row of powers by Doppler for each delay.
     """
     record = {"offset": offset, "power": power}
     if delay_map is not None:
         record["delays_s"], record["delay_power"] = delay_map
+    record |= zip(_DOPPLER_MAP_KEYS, doppler_map or (), strict=False)
     if bands is not None:
         record |= {
             "bin_power": bands.power,
@@ -148,6 +157,19 @@ def read_delay_map(message: Any) -> tuple[np.ndarray, np.ndarray] | None:
         power = finite_array("delay_power", from_pmt(found["delay_power"]))
         whole_number("the size of delay_power", power.size)
         return delays, power.reshape(len(delays), -1)
+
+
+def read_doppler_map(message: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    """Return a spectrum message's delays, Dopplers and power by both, if it has them."""
+    with reading("spectrum message"):
+        found = entries(message)
+        if "dopplers_hz" not in found:
+            return None
+        delays, dopplers, power = (
+            finite_array(key, from_pmt(found[key])).ravel() for key in _DOPPLER_MAP_KEYS
+        )
+        whole_number("the size of doppler_power", power.size)
+        return delays, dopplers, power.reshape(len(delays), len(dopplers))
 
 
 def matrix_entries(matrix: np.ndarray) -> dict[str, Any]:
@@ -197,6 +219,7 @@ def _paths(records: Any) -> tuple[Path, ...]:
         finite_number("azimuth_deg", record["azimuth_deg"])
         finite_number("elevation_deg", record.get("elevation_deg", 0.0))
         finite_number("delay_s", record.get("delay_s", 0.0))
+        finite_number("doppler_hz", record.get("doppler_hz", 0.0))
         positive_number("range_m", record.get("range_m", 1.0))
         paths.append(assembled(Path, **{"azimuth_std_deg": 0.0, "power": 0.0, **known}))
     return tuple(paths)

@@ -15,14 +15,8 @@ from gridless.checks import InputError, one_of, whole_number
 from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
+from gridless.options import Options, StreamOptions, check_together
 from gridless.windows.ofdm import OfdmSymbol
-
-_NOT_WITH_SOUNDING = {
-    "pilots": "the symbol is the pilot",
-    "squelch_db": "the sounder already gives CSI only while it hears the symbol",
-    "band": "to leave out subcarriers, have the transmitter leave them out of the symbol",
-    "signals": "the symbol picks out one signal",
-}
 
 
 class receiver(gr.hier_block2):
@@ -35,17 +29,17 @@ class receiver(gr.hier_block2):
         emulate: the input is the N antennas, and they are combined here. If False, it is the M
             chains of a hardware combiner.
         outputs: ``"none"``, or as in `path_gain`: ``"gains"``, ``"csi"`` or ``"both"``.
-        max_paths: as in `path_gain`.
+        max_paths, predict: as in `path_gain`.
         matched_frames: above 0 closes the loop as in `hybrid_combiner`, with a window as a
             frame. Steered or adapted ``beams`` close it too, and 0 then means 8.
         paths, method, solver, refine, sector_deg, elevation, false_alarm, track, order: as in
             `gridless.Estimator`.
-        array_error, dc, beams, range, spread: as in `angle_estimator`.
+        array_error, dc, beams, range, spread, doppler: as in `angle_estimator`.
         averaging, hop, block_length, pilots, squelch_db, full_scale, band, live, ports: as in
             `covariance_sink`.
         signals: as in `covariance_sink`. It rules out ``outputs`` and ``matched_frames``, which
             follow one set of paths.
-        sample_rate, frequency_hz, converter_hz, retune_s: as in `covariance_sink`.
+        sample_rate, frequency_hz, converter_hz, retune_s, symbol_period: as in `covariance_sink`.
         sounding: an OFDM symbol. An `ofdm_sounder` then takes the Covariance Sink's place, and a
             snapshot is a symbol.
     """
@@ -60,13 +54,13 @@ class receiver(gr.hier_block2):
         outputs: str = "none",
         max_paths: int = 4,
         matched_frames: int = 0,
-        paths: int | str = "auto",
-        method: str = "auto",
-        solver: str = "atoms",
+        paths: int | str = Options.paths,
+        method: str = Options.method,
+        solver: str = Options.solver,
         refine: bool = True,
         sector_deg: tuple[float, float] | None = None,
         elevation: bool = False,
-        false_alarm: float = 0.01,
+        false_alarm: float = Options.false_alarm,
         track: bool = False,
         order: int | None = None,
         averaging: str = "block",
@@ -79,7 +73,7 @@ class receiver(gr.hier_block2):
         live: bool = False,
         ports: str = "vector",
         array_error: float | None = None,
-        dc: str = "auto",
+        dc: str = Options.dc,
         band: tuple[float, float] | None = None,
         signals: bool = False,
         sample_rate: float = 0,
@@ -89,7 +83,11 @@ class receiver(gr.hier_block2):
         range: bool = False,
         spread: bool = False,
         sounding: OfdmSymbol | None = None,
+        doppler: bool = False,
+        symbol_period: float | None = None,
+        predict: float = 0.0,
     ) -> None:
+        options = StreamOptions.among(locals())
         emulate = bool(emulate) and combiner is not None
         matched_frames = matched_frames or 8 * (emulate and beams != "matched")
         combiner = checked_combiner(combiner, checked_array(array))
@@ -97,11 +95,9 @@ class receiver(gr.hier_block2):
             raise InputError("matched_frames needs a combiner to steer: give one, with emulate")
         in_sig = signature(ports, combiner.antennas if emulate else combiner.chains)
         with_gains = one_of("outputs", outputs, ("none", *OUTPUTS)) != "none"
-        if signals and (with_gains or matched_frames):
-            raise InputError(
-                "gains, CSI and matched frames follow one set of paths, and each of the signals "
-                "has its own; pick a band in place of signals"
-            )
+        options.check_with(
+            outputs=with_gains, matched_frames=matched_frames > 0, sounding=sounding, pilots=pilots
+        )
         out_sig = output_signature(outputs, max_paths, array.size, sounding) if with_gains else []
         gr.hier_block2.__init__(self, "receiver", io_signature(in_sig), io_signature(out_sig))
         shared: dict[str, Any] = {
@@ -117,34 +113,24 @@ class receiver(gr.hier_block2):
             "converter_hz": converter_hz,
             "frequency_hz": frequency_hz,
             "retune_s": retune_s,
+            "band": band,
         }
-        narrow: dict[str, Any] = {"pilots": pilots, "squelch_db": squelch_db, "band": band}
         self._sink: covariance_sink | ofdm_sounder
         if sounding is None:
-            narrow |= {"signals": signals, "false_alarm": false_alarm, "dc": dc}
-            self._sink = covariance_sink(combiner, snapshots, **windows, **narrow)
+            windows |= {"pilots": pilots, "squelch_db": squelch_db, "signals": signals}
+            windows |= {"false_alarm": false_alarm, "dc": dc, "symbol_period": symbol_period}
+            self._sink = covariance_sink(combiner, snapshots, doppler=doppler, **windows)
         else:
-            _refuse_with_sounding(**narrow, signals=signals or None)
+            if windows.pop("band") is not None or doppler:
+                raise InputError("the OFDM Sounder takes no band and gives no times")
             self._sink = ofdm_sounder(combiner, sounding, snapshots, **windows)
         self._estimator = angle_estimator(
             array,
             combiner,
-            paths=paths,
-            method=method,
-            solver=solver,
-            refine=refine,
-            sector_deg=sector_deg,
-            elevation=elevation,
-            false_alarm=false_alarm,
-            track=track,
-            order=order,
-            array_error=array_error,
-            dc=dc,
             block_length=block_length,
             beams=beams,
-            range=range,
-            spread=spread,
             sounding=sounding,
+            **options.for_estimator,
         )
         self.msg_connect(self._sink, "window", self._estimator, "window")
         self.message_port_register_hier_in("command")
@@ -178,6 +164,8 @@ class receiver(gr.hier_block2):
                 max_paths=max_paths,
                 pilots=pilots,
                 sounding=sounding,
+                symbol_period=symbol_period if sounding is None else None,
+                predict=predict,
                 **shared,
             )
             if sounding is None:
@@ -207,8 +195,8 @@ class receiver(gr.hier_block2):
         """Change the squelch level, or turn the squelch off with None."""
         if isinstance(self._sink, covariance_sink):
             self._sink.set_squelch_db(squelch_db)
-        else:
-            _refuse_with_sounding(squelch_db=squelch_db)
+        elif squelch_db is not None:
+            check_together({"squelch_db", "sounding"})
 
     def set_paths(self, paths: int | str) -> None:
         """Change the number of paths, or go back to ``"auto"``."""
@@ -228,8 +216,6 @@ class receiver(gr.hier_block2):
         """Use only this part of the spectrum, in Hz from the carrier, or all of it with None."""
         if isinstance(self._sink, covariance_sink):
             self._sink.set_band(band)
-        else:
-            _refuse_with_sounding(band=band)
 
     def set_frequency_hz(self, frequency_hz: float | None) -> None:
         """Tell of a retune that sets no tag. Like ``rx_freq``, this is the radio's frequency."""
@@ -238,9 +224,3 @@ class receiver(gr.hier_block2):
     def _feed(self, sources: list[tuple[Any, int]], block: Any) -> None:
         for port, source in enumerate(sources):
             self.connect(source, (block, port))
-
-
-def _refuse_with_sounding(**given: Any) -> None:
-    for name, value in given.items():
-        if value is not None:
-            raise InputError(f"{name} cannot go with sounding: {_NOT_WITH_SOUNDING[name]}")

@@ -16,13 +16,20 @@ from gridless.blocks.messages import (
 )
 from gridless.blocks.pmts import entries, from_pmt, to_pmt
 from gridless.blocks.tags import read_time, time_pmt
-from gridless.checks import InputError, finite_number, one_of, positive_number, whole_number
+from gridless.checks import (
+    InputError,
+    finite_array,
+    finite_number,
+    one_of,
+    positive_number,
+    whole_number,
+)
 from gridless.model.combiner import Combiner
 from gridless.model.subcarriers import checked_subcarriers
 from gridless.streaming.stream import Cut
 from gridless.streaming.symbol_gain_stream import SymbolRun
 from gridless.windows.bands import Band, Spectrum, checked_band
-from gridless.windows.measurements import PLAIN, Layout
+from gridless.windows.measurements import PLAIN, Layout, checked_timing
 from gridless.windows.tone import Tone
 from gridless.windows.window import Group, Window
 
@@ -66,6 +73,7 @@ def window_message(cut: Cut, live: bool) -> Any:
             "correction_error_deg": cut.correction_error_deg or None,
             "spectrum": cut.spectrum and _spectrum_entries(cut.spectrum),
             "subcarriers": window.subcarriers,
+            "symbol_period": window.symbol_period,
             "carrier_offset_hz": cut.carrier_offset_hz or None,
             "frame_position": cut.frame_position or None,
             "band_hz": cut.band_hz,
@@ -87,7 +95,10 @@ def read_window(message: Any, combiner: Combiner) -> Sent:
         offset = whole_number("offset", rest["offset"], 0)
         snapshots = whole_number("snapshots", rest["snapshots"])
         frequency_hz = rest.get("frequency_hz")
-        window = Window(combiner, offset, snapshots, groups, subcarriers)
+        period, _ = checked_timing(snapshots, rest.get("symbol_period"), None)
+        if (period or subcarriers is not None) and any(group.is_covariance for group in groups):
+            raise InputError("with subcarriers or a period it holds its symbols, and no covariance")
+        window = Window(combiner, offset, snapshots, groups, subcarriers, period)
         cut = Cut(
             window,
             one_of("status", rest.get("status", "ok"), _STATUSES),
@@ -193,10 +204,7 @@ def _groups(
     vector: Any, combiner: Combiner, subcarriers: np.ndarray | None = None
 ) -> tuple[Group, ...]:
     width = 1 if subcarriers is None else len(subcarriers)
-    groups = tuple(_group(value, combiner, width) for value in _listed(vector))
-    if subcarriers is not None and any(group.is_covariance for group in groups):
-        raise InputError("a window with subcarriers holds its symbols, and no covariance")
-    return groups
+    return tuple(_group(value, combiner, width) for value in _listed(vector))
 
 
 def _group_entries(group: Group) -> dict[str, Any]:
@@ -216,7 +224,8 @@ def _group(value: Any, combiner: Combiner, width: int) -> Group:
     layout = PLAIN
     if "matrices" in found:
         matrices, holds, times = (from_pmt(found[key]) for key in Layout._fields)
-        layout = Layout(tuple(map(int, matrices)), tuple(map(int, holds)), tuple(map(float, times)))
+        times = tuple(finite_array("times", times).tolist())
+        layout = Layout(tuple(map(int, matrices)), tuple(map(int, holds)), times)
         known = min(layout.matrices) >= 0 and max(layout.matrices) < len(combiner.matrices)
         if not known or min(layout.holds) < 1 or len(set(map(len, layout))) != 1:
             raise InputError("a group's matrices and holds do not fit the combiner")

@@ -1,7 +1,7 @@
 """The inside of a block that turns a stream into ``window`` messages, for a file or a radio."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gnuradio import gr
@@ -16,9 +16,19 @@ from gridless.blocks.window_queue import LEAST_ROOM, QUEUED
 from gridless.streaming.stream import Cut
 from gridless.streaming.timeline import Mark
 from gridless.streaming.tuning import Tuning
+from gridless.windows.averaging import Averaging
+from gridless.windows.bands import Selection
 from gridless.windows.separate_streams import SeparateStreams
 
 _BEHIND = 0.6  # the share of its input buffer at which a live sink skips ahead
+
+
+class Settings(NamedTuple):
+    """What may change in a StreamCutter while it runs."""
+
+    averaging: Averaging
+    squelch_db: float | None
+    selection: Selection | None = None
 
 
 class WindowSink(gr.hier_block2):
@@ -108,6 +118,8 @@ class WindowReader(TunedSink):
         # A live stream that is behind keeps as many windows as can wait, and at least the newest.
         free = room - max(self._backlogs(), default=0) if self._live else room
         newest = min(self._window + max(free - 1, 0) * hop, self._buffer // 4)
+        if settings.averaging.sweeps:  # a sweep counts only from its first beam
+            newest = max(newest, 2 * hop)
         if self._live and count > newest and self._behind(count):
             count = self._pass(inputs, count - newest, count)
         else:

@@ -11,12 +11,12 @@ from gridless.calibration.calibration import Calibration, in_series
 from gridless.checks import InputError
 from gridless.cli.captures import add_capture_arguments, input_files, read_captures, read_setup
 from gridless.cli.values import count
-from gridless.estimation.engine import DC_MODES
 from gridless.io.atomic import check_outputs
 from gridless.io.captures.capture import Capture, Point, Segment
 from gridless.io.tables.calibration_file import calibration_text, write_calibration
 from gridless.model.array import Array
 from gridless.model.combiner import Combiner
+from gridless.options import DC_MODES
 
 _SNAPSHOTS = 65536
 _MAX_VALUES = 2**26

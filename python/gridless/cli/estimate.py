@@ -11,7 +11,7 @@ import numpy as np
 
 from gridless.checks import InputError
 from gridless.cli.captures import add_capture_arguments, input_files, read_captures, read_setup
-from gridless.cli.estimate_options import add_method_arguments, given_method
+from gridless.cli.estimate_options import add_method_arguments, check_flags, given_method
 from gridless.cli.report import Progress, Report
 from gridless.cli.values import count
 from gridless.io.atomic import check_outputs
@@ -21,6 +21,7 @@ from gridless.io.csi_file import csi_file
 from gridless.io.replay.parts import Result
 from gridless.io.replay.replay import Replay
 from gridless.io.results import Record, check_results_name, results_file
+from gridless.options import present
 
 # Below this much work, starting processes costs more than it saves.
 _PARALLEL_FROM_WINDOWS, _PARALLEL_FROM_VALUES = 500, 10**8
@@ -53,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     method, setup = given_method(arguments), read_setup(arguments)
     captures = read_captures(arguments, setup)
+    check_flags(arguments, captures)
     _check_outputs(arguments, captures)
     for capture in captures:
         if not (arguments.subcarriers or arguments.powers):
@@ -61,23 +63,20 @@ def run(arguments: argparse.Namespace) -> int:
     for notice in {notice: None for replay in replays for notice in replay.notices}:
         print(f"gr_gridless estimate: note: {notice}", file=sys.stderr)
 
-    shown = {
-        "elevation": arguments.elevation,
-        "departure": arguments.tx_array,
-        "spread": arguments.spread,
-        "delay": any(replay.feed.subcarriers is not None for replay in replays),
-        "range": arguments.range,
-        "id": arguments.track,
-        "band": arguments.band or arguments.signals,
-    }
+    # What the results will hold. An option that adds an axis has the axis's name.
+    shown = {"azimuth", *method.options.changed()} | present(
+        {
+            "departure": arguments.tx_array,
+            "delay": any(replay.feed.subcarriers is not None for replay in replays),
+            "band": arguments.signals,
+        }
+    )
     with ExitStack() as stack, np.errstate(invalid="ignore"):  # NaN samples get a status instead
         progress = stack.enter_context(closing(Progress(sum(c.length for c in captures))))
-        bands = setup if shown["band"] else None
-        extent = any(shown[name] for name in ("spread", "delay", "range"))
-        files = (results_file(out, captures[0], bands, extent) for out in arguments.out)
+        files = (results_file(out, captures[0], setup, shown) for out in arguments.out)
         writers = [stack.enter_context(file) for file in files]
         saving = any([arguments.out, arguments.csi, arguments.plot])
-        writers.append(Report(progress, arguments.json, [n for n in shown if shown[n]], saving))
+        writers.append(Report(progress, arguments.json, shown, saving))
         if _in_parallel(arguments, replays):
             records = _parallel_records(arguments, replays, progress)
         else:

@@ -40,7 +40,7 @@ def picture(path: str, replay: Replay) -> Iterator[Callable[[Result], None]]:
     found = [
         Finding(result.estimate, result.notes, result.window, result.stage.estimator)
         for result in shown
-        if result.window is not None
+        if replay.method.transmitter is None
     ]
     last, bands = shown[-1], shown[-1].spectrum
     frame = Frame(
@@ -49,14 +49,14 @@ def picture(path: str, replay: Replay) -> Iterator[Callable[[Result], None]]:
         channel_power=last.notes.get("channel_power"),
         true_paths=replay.capture.true_paths,
         bins=None if bands is None else Bins(bands.power, bands.sample_rate, bands.band.edges_hz),
-        delay_map=_delay_map(last),
+        delay_map=_delay_map(last) if found else None,
     )
     save_view(path, replay.setup.array_of(replay.capture, last.segment), frame, replay.capture.name)
 
 
 def _delay_map(result: Result) -> DelayMap | None:
     window = result.window
-    if window is None or window.subcarriers is None or not result.estimate.paths:
+    if window.subcarriers is None or not result.estimate.paths:
         return None
     return DelayMap(*result.stage.estimator.delay_map(window, result.estimate))
 

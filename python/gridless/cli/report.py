@@ -5,18 +5,11 @@ import os
 import sys
 from typing import Any, TextIO
 
-from gridless.io.results import FAULTS, Record, json_line
+from gridless.io.results import AXES, FAULTS, Record, json_line
 
 _BAR_DELAY_S = 1.0
-# For each column of estimates: its title, its key's unit, its scale, and its decimals.
-_COLUMNS = {
-    "azimuth": ("azimuth (deg)", "deg", 1.0, 2),
-    "elevation": ("elevation (deg)", "deg", 1.0, 2),
-    "departure": ("departure (deg)", "deg", 1.0, 2),
-    "spread": ("spread (deg)", "deg", 1.0, 2),
-    "delay": ("delay (ns)", "s", 1e9, 3),
-    "range": ("range (m)", "m", 1.0, 3),
-}
+# For the unit in a key: the unit shown, its scale and its decimals. Columns come in this order.
+_UNITS = {"deg": ("deg", 1.0, 2), "s": ("ns", 1e9, 3), "m": ("m", 1.0, 3), "hz": ("Hz", 1.0, 2)}
 
 
 class Progress:
@@ -49,14 +42,14 @@ class Progress:
 class Report:
     """Prints each window: its JSON line, or a row for each path under a heading."""
 
-    def __init__(self, progress: Progress, as_json: bool, extras: list[str], saving: bool) -> None:
-        """``extras`` are the further columns: ``id``, ``band`` and those of estimates.
+    def __init__(self, progress: Progress, as_json: bool, shown: set[str], saving: bool) -> None:
+        """``shown`` names the axes that have a column, and ``track`` and ``band`` if they have one.
 
         While ``saving`` files, the work goes on after a reader such as ``head`` has left.
         """
         self._progress, self._as_json, self._saving = progress, as_json, saving
-        self._columns = [name for name in _COLUMNS if name in ("azimuth", *extras)]
-        self._ids, self._bands = "id" in extras, "band" in extras
+        self._columns = [n for unit in _UNITS for n in AXES if n in shown and AXES[n] == unit]
+        self._ids, self._bands = "track" in shown, "band" in shown
         self._capture: str | None = None
         self._advised: set[str] = set()
 
@@ -86,6 +79,7 @@ class Report:
             if key in record
         ]
         unsolved = [] if record.get("solvable", True) else ["no CSI"]
+        unsolved += ["relative Doppler"] * record.get("relative_doppler", False)
         rows[0] = f"{window}{rows[0]}  {'; '.join([record['status'], *dead, *unsolved])}"
         self._print(f"\n{' ' * len(window)}".join(rows))
 
@@ -103,7 +97,9 @@ class Report:
         return f"{above}{'offset':>10} {'snapshots':>10}{band}{self._titles()}  status"
 
     def _titles(self) -> str:
-        values = "".join(_COLUMNS[name][0].rjust(_width(name)) for name in self._columns)
+        values = "".join(
+            f"{name} ({_UNITS[AXES[name]][0]})".rjust(_width(name)) for name in self._columns
+        )
         return f"{values}{'power (dB)':>12}{'SNR (dB)':>10}" + f"{'id':>5}" * self._ids
 
     def _path(self, path: Record, noise_power: float) -> str:
@@ -114,12 +110,12 @@ class Report:
 
 
 def _width(column: str) -> int:
-    return 19 if _COLUMNS[column][1] == "deg" else 22
+    return 19 if AXES[column] == "deg" else 22
 
 
 def _cell(path: Record, column: str) -> str:
     """Return a value with its deviation. A narrowband capture among others has no delay."""
-    _, unit, scale, decimals = _COLUMNS[column]
+    _, scale, decimals = _UNITS[unit := AXES[column]]
     if (value := path.get(f"{column}_{unit}")) is None:
         return "far" if column == "range" else ""
     return f" {scale * value:.{decimals}f} +- {scale * path[f'{column}_std_{unit}']:6.3f}"

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridless.checks import InputError, false_alarm_rate, one_of, whole_number
+from gridless.checks import InputError, whole_number
 from gridless.core import core
 from gridless.estimation import spectrum
 from gridless.estimation.aperture import Aperture
-from gridless.estimation.convex_solver import METHODS, ConvexSolver
+from gridless.estimation.convex_solver import ConvexSolver
 from gridless.estimation.engine import Engine, is_finite, measurements
 from gridless.estimation.estimate import Estimate, offset_left
 from gridless.estimation.few_chains import check_chains, check_effort
@@ -23,7 +23,7 @@ from gridless.model.manifold import separate
 from gridless.model.measured_array import AnyArray
 from gridless.model.subcarriers import checked_subcarriers
 from gridless.model.uniform_line import UniformLine
-from gridless.solvers.convex import SOLVERS
+from gridless.options import Options
 from gridless.windows.measurements import MAX_BLOCK_LENGTH, Layout, check_layout, layout_at
 from gridless.windows.sensing import whitened
 from gridless.windows.window import Window
@@ -63,6 +63,7 @@ class Estimator:
         range: estimate each source's distance too, from the curvature of its wavefront.
         spread: take each path to be a cluster of rays that fade independently, and estimate the
             standard deviation of its azimuths too.
+        doppler: estimate each path's Doppler too, from timed windows: see `Window.from_samples`.
 
     Attributes:
         notice: what the user should know of this array, such as the side that a line reports; or
@@ -73,48 +74,30 @@ class Estimator:
         self,
         array: AnyArray,
         *,
-        paths: int | str = "auto",
-        method: str = "auto",
-        solver: str = "atoms",
+        paths: int | str = Options.paths,
+        method: str = Options.method,
+        solver: str = Options.solver,
         refine: bool = True,
         sector_deg: tuple[float, float] | None = None,
         elevation: bool = False,
-        false_alarm: float = 0.01,
+        false_alarm: float = Options.false_alarm,
         track: bool = False,
         order: int | None = None,
         array_error: float | None = None,
-        dc: str = "auto",
+        dc: str = Options.dc,
         range: bool = False,
         spread: bool = False,
+        doppler: bool = False,
     ) -> None:
-        false_alarm_rate(false_alarm)
-        if elevation and solver == "admm":
-            raise InputError("ADMM solves for azimuth only; use the atoms solver for elevation")
-        self._is_convex = not refine or method != "auto" or solver != "atoms"
-        if range:
-            self._check_not_convex("range")
-        if spread:
-            self._check_not_convex("clusters")
-        self.array = checked_array(array)
-        sector = sector_from_degrees(sector_deg)
-        self._aperture = Aperture(array, bool(elevation), sector, ranged=bool(range))
-        count = None if paths == "auto" else whole_number('paths, unless "auto",', paths)
-        line = UniformLine.of(array) if one_of("method", method, METHODS)[:3] == "ula" else None
-        order = separate(array, order).order
-        self._convex = ConvexSolver(method, one_of("solver", solver, SOLVERS), order, line)
+        self._options = options = Options.among(locals())
+        self.array, sector = checked_array(array), sector_from_degrees(options.sector_deg)
+        self._aperture = Aperture(array, options.elevation, sector, ranged=options.range)
+        line = UniformLine.of(array) if method.startswith("ula") else None
+        self._convex = ConvexSolver(method, solver, separate(array, order).order, line)
         # With elevation the atoms are plane waves, for which there is only the core's solver.
         convex = self._convex._replace(line=None) if elevation else self._convex
-        self._engine = Engine(
-            [self._aperture],
-            count,
-            false_alarm,
-            array_error,
-            bool(track),
-            refine,
-            convex,
-            dc,
-            spread=bool(spread),
-        )
+        settings = options.count, false_alarm, array_error, options.track, refine, convex, dc
+        self._engine = Engine([self._aperture], *settings, spread=options.spread)
         self._engines = lru_cache(maxsize=4)(self._new_engine)
         self._models = lru_cache(maxsize=8)(self._new_model)
         self.notice = self._aperture.notice if sector is None or elevation else None
@@ -129,6 +112,8 @@ class Estimator:
         """
         combiner = checked_combiner(combiner, self.array)
         length = whole_number("block_length", block_length, 1, MAX_BLOCK_LENGTH)
+        if self._options.doppler and length == 1 and not combiner.fixed:
+            length = min(combiner.period, MAX_BLOCK_LENGTH)  # the window is the block
         # A block within the settling time would be empty, so check one that starts after it.
         layout = layout_at(combiner, 0 if length > combiner.settling else combiner.settling, length)
         size = len(whitened(combiner, layout).matrix)
@@ -202,19 +187,12 @@ class Estimator:
         seen = core.whiten(self._model(window), measurements(window.groups), *dead)
         return seen and seen.derotated(offset_left(estimate, window))
 
-    def _check_not_convex(self, what: str) -> None:
-        if self._is_convex:
-            raise InputError(
-                f"the paper's convex problems know no {what}; leave the refinement on, and the "
-                f"method and the solver at their defaults"
-            )
-
     def _engine_of(self, window: Window) -> Engine:
         offsets = window.subcarriers
         return self._engine if offsets is None else self._engines(offsets.tobytes())
 
     def _new_engine(self, subcarriers: bytes) -> Engine:
-        self._check_not_convex("delays")
+        self._options.check_with(subcarriers=True)
         if self._engine.spread:
             raise InputError(
                 "a cluster's spread comes from the covariance of snapshots that fade, and CSI on "
@@ -293,6 +271,11 @@ def _lack(estimator: Estimator, window: Window) -> str | None:
     check_fit(window.combiner, estimator.array.size)
     if not groups or not is_finite(groups):
         return "not_finite" if groups else "too_short"
-    if window.subcarriers is None and estimator._is_convex:
+    if estimator._options.doppler and window.symbol_period is None:
+        raise InputError(
+            "Doppler needs the snapshots' times: make the window with symbol_period or times_s, "
+            "or turn doppler on in the block that makes the windows"
+        )
+    if window.subcarriers is None and estimator._options.is_convex:
         estimator._convex.check_size(len(groups) * max(len(group.values) for group in groups))
     return None

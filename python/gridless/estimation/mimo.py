@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridless.checks import InputError, finite_number, whole_number
+from gridless.checks import InputError, whole_number
 from gridless.core import core
 from gridless.estimation.aperture import Aperture
 from gridless.estimation.engine import Engine, is_finite, measurements
@@ -16,7 +17,7 @@ from gridless.estimation.estimate import Estimate, path_steering, wideband_respo
 from gridless.estimation.mimo_pairing import decoupled_pairs
 from gridless.estimation.sector import sector_from_degrees
 from gridless.estimation.sender import Sender
-from gridless.estimation.wideband import check_values, estimate_two_arrays
+from gridless.estimation.wideband import estimate_two_arrays
 from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.combiner import Combiner
 from gridless.model.manifold import separate
@@ -24,8 +25,15 @@ from gridless.model.measured_array import AnyArray
 from gridless.model.precoder import checked_precoder
 from gridless.model.responses import path_responses
 from gridless.model.subcarriers import checked_subcarriers
-from gridless.windows.measurements import Layout, checked_csi, checked_samples
-from gridless.windows.window import Group, Window
+from gridless.options import Options
+from gridless.windows.measurements import (
+    Layout,
+    checked_csi,
+    checked_samples,
+    checked_timing,
+    symbol_layout,
+)
+from gridless.windows.window import Group, Window, check_whole, whole_window
 
 MAX_PATHS = 16
 MAX_VALUES = 65536
@@ -38,7 +46,6 @@ class _Sweep(NamedTuple):
     """A sweep's measurement model. It is one measurement, of the snapshots that are settled."""
 
     model: Any
-    layout: Layout
     settled: np.ndarray
 
 
@@ -62,7 +69,8 @@ class MimoEstimate(Estimate):
 class MimoEstimator:
     """Finds each path's arrival, departure and gain from one sweep of a transmitter's beams.
 
-    The sweep is Y = W H F + noise, and the channel matrix H must hold still during it.
+    The sweep is Y = W H F + noise, and without ``doppler`` the channel matrix H must hold still
+    during it.
 
     Args:
         array, tx_array: the receiving and the transmitting array.
@@ -72,10 +80,11 @@ class MimoEstimator:
         paths: the number of paths, up to 16, or ``"auto"``.
         refine: without it, the angles are those of the paper's D-ANM, which needs a fixed combiner.
         sector_deg, elevation, range: as in `Estimator`, for the arrivals.
-        false_alarm, track: as in `Estimator`.
+        false_alarm, track, spread, dc, doppler: as in `Estimator`.
         array_error: as in `Estimator`, for both arrays.
         subcarriers: (F,), offsets from the carrier in Hz. A snapshot is then a symbol of CSI, and
             paths have a delay.
+        symbol_period: the seconds from one snapshot to the next, which ``doppler`` needs.
     """
 
     def __init__(
@@ -85,49 +94,48 @@ class MimoEstimator:
         precoder: ArrayLike | Combiner,
         combiner: Combiner | None = None,
         *,
-        paths: int | str = "auto",
+        paths: int | str = Options.paths,
         refine: bool = True,
         sector_deg: tuple[float, float] | None = None,
-        false_alarm: float = 0.01,
+        false_alarm: float = Options.false_alarm,
         elevation: bool = False,
         track: bool = False,
         array_error: float | None = None,
         range: bool = False,
         subcarriers: ArrayLike | None = None,
+        spread: bool = False,
+        dc: str = Options.dc,
+        doppler: bool = False,
+        symbol_period: float | None = None,
     ) -> None:
+        self._options = options = Options.among(locals())
         self.array, self.tx_array = checked_array(array), checked_array(tx_array)
+        self.combiner = checked_combiner(combiner, array)
+        changing = not self.combiner.fixed
+        options.check_with(tx_array=True, subcarriers=subcarriers, changing_combiner=changing)
+        self._symbol_period, _ = checked_timing(0, symbol_period, None)
         for name, end in ("the array", array), ("the transmit array", tx_array):
             if (order := separate(end).order) > MAX_ORDER:
                 raise InputError(
                     f"{name} needs mode order {order}, past the limit of {MAX_ORDER} for two "
                     f"arrays (about 75 wavelengths across); are the positions in metres?"
                 )
-        sector = sector_from_degrees(sector_deg)
-        arrival = Aperture(array, bool(elevation), sector, ranged=bool(range))
+        sector = sector_from_degrees(options.sector_deg)
+        arrival = Aperture(array, options.elevation, sector, ranged=options.range)
         apertures: Sequence[Aperture] = arrival, Aperture(tx_array, sends=True)
         self.subcarriers = None if subcarriers is None else checked_subcarriers(subcarriers)
         self.precoder = checked_precoder(precoder, tx_array.size)
-        self.combiner = checked_combiner(combiner, array)
         self.snapshots = self.precoder.shape[1]
-        count = (
-            None if paths == "auto" else whole_number('paths, unless "auto",', paths, 1, MAX_PATHS)
-        )
-        if not 1e-12 <= finite_number("false_alarm", false_alarm) <= 0.5:
-            raise InputError(f"false_alarm must be from 1e-12 to 0.5, not {false_alarm!r}")
+        whole_number('paths, unless "auto",', options.count or 1, 1, MAX_PATHS)
         if self.snapshots * self.combiner.chains > MAX_VALUES:
             raise InputError(
                 f"{self.snapshots} beams by {self.combiner.chains} chains is past the limit of "
                 f"{MAX_VALUES} values a sweep; use fewer of either"
             )
-        if not (refine or self.combiner.fixed):
-            raise InputError("D-ANM alone needs a fixed combiner; leave the refinement on")
-        if elevation and not refine:
-            raise InputError("D-ANM alone gives no elevation; leave the refinement on")
-        if (range or subcarriers is not None) and not refine:
-            raise InputError("D-ANM alone gives no delay or range; leave the refinement on")
-        self._engine = Engine(apertures, count, false_alarm, array_error, bool(track))
+        settings = options.count, false_alarm, array_error, options.track
+        self._engine = Engine(apertures, *settings, dc=dc, spread=options.spread)
         if self.subcarriers is not None:
-            check_values(self.snapshots * self.combiner.chains * len(self.subcarriers))
+            check_whole(self.snapshots, self.combiner.chains * len(self.subcarriers))
             self._engine = self._engine.over(self.subcarriers)
             apertures = self._engine.apertures
         if (pairs := len(apertures[0].grid) * len(apertures[1].grid)) > MAX_PAIRS:
@@ -135,9 +143,9 @@ class MimoEstimator:
                 f"scanning {pairs} pairs of directions is past the limit of {MAX_PAIRS}; "
                 f"use smaller arrays, or no elevation"
             )
-        self._refine = bool(refine)
-        self._sweeps: dict[tuple[int, int], _Sweep | str] = {}
-        if isinstance(lack := self._sweep(self.snapshots, 0), str):
+        self._sweep = lru_cache(_REMEMBERED_SWEEPS)(self._new_sweep)
+        layout = symbol_layout(self.combiner, 0, self.snapshots)
+        if isinstance(lack := self._sweep(layout, self.snapshots, 0), str):
             raise InputError(lack)
         ends = {"departures": apertures[1]}
         if sector is None or elevation:
@@ -146,15 +154,29 @@ class MimoEstimator:
         self.notice = "; ".join(notices) or None
 
     def estimate(
-        self, samples: ArrayLike, offset: int = 0, position: int | None = None
+        self,
+        samples: ArrayLike,
+        offset: int = 0,
+        position: int | None = None,
+        times_s: ArrayLike | None = None,
     ) -> MimoEstimate:
         """Return the paths in one sweep. Trouble in the samples is a status, not an error.
 
         Args:
             samples: (P, M) or (P, subcarriers, M), or the first snapshots of a sweep.
-            offset, position: as in `Window.from_samples`.
+            offset, position, times_s: as in `Window.from_samples`.
         """
-        return estimate_sweep(self, samples, offset, position, 0.0)
+        combiner, offsets_hz = self.combiner, self.subcarriers
+        if offsets_hz is None:
+            values = checked_samples(samples, combiner)
+        else:
+            values = checked_csi(samples, combiner, offsets_hz)
+        count = whole_number("the number of snapshots in a sweep", len(values), 1, self.snapshots)
+        offset = whole_number("offset", offset, 0)
+        position = offset if position is None else whole_number("position", position, 0)
+        timing = checked_timing(count, self._symbol_period, times_s)
+        window = whole_window(values, combiner, offset, position, 1, offsets_hz, *timing)
+        return estimate_sweep(self, window, position, 0.0)
 
     def csi(self, estimate: MimoEstimate, subcarriers: ArrayLike | None = None) -> np.ndarray:
         """Return what each beam f_p brought to the receiving antennas, H f_p, as (snapshots, N).
@@ -182,23 +204,14 @@ class MimoEstimator:
             return csi
         return (estimate.channel @ self.precoder[:, : estimate.snapshots] * turns).T
 
-    def _sweep(self, count: int, position: int) -> _Sweep | str:
+    def _new_sweep(self, layout: Layout, count: int, position: int) -> _Sweep | str:
         """Return the model of the first ``count`` beams, or say what they lack."""
-        combiner = self.combiner
-        key = count, 0 if combiner.fixed else position % combiner.period
-        if key not in self._sweeps:
-            if len(self._sweeps) >= _REMEMBERED_SWEEPS:
-                self._sweeps.clear()
-            settled = np.flatnonzero(combiner.settled(key[1], count))
-            indices = combiner.indices(key[1], count)[settled]
-            layout = Layout(tuple(indices.tolist()), (1,) * len(settled), tuple(1.0 * settled))
-            beams = self.precoder.T[settled]
-            model = self._engine.model(combiner, [layout], beams) if len(settled) else None
-            values = 0 if model is None else sum(model.sizes)
-            values *= 1 if self.subcarriers is None else len(self.subcarriers)
-            lack = _lack(values, beams, combiner.matrices[np.unique(indices)], self._engine.paths)
-            self._sweeps[key] = lack or _Sweep(model, layout, settled)
-        return self._sweeps[key]
+        settled = np.flatnonzero(self.combiner.settled(position, count))
+        beams, matrices = self.precoder.T[settled], self.combiner.matrices[list({*layout.matrices})]
+        model = self._engine.model(self.combiner, [layout], beams) if len(settled) else None
+        values = 0 if model is None else sum(model.sizes)
+        values *= 1 if self.subcarriers is None else len(self.subcarriers)
+        return _lack(values, beams, matrices, self._options.count) or _Sweep(model, settled)
 
     def _unrefined(self, sweep: _Sweep, group: Group, outcome: Any) -> Any:
         """Return the report of as many paths as the outcome has, at D-ANM's angles."""
@@ -243,34 +256,29 @@ class MimoEstimator:
 
 
 def estimate_sweep(
-    estimator: MimoEstimator,
-    samples: ArrayLike,
-    offset: int,
-    position: int | None,
-    error_deg: float,
+    estimator: MimoEstimator, window: Window, position: int, error_deg: float
 ) -> MimoEstimate:
-    """Return the estimate of a sweep whose calibration is uncertain by ``error_deg``."""
-    engine = estimator._engine
-    if estimator.subcarriers is None:
-        values = checked_samples(samples, estimator.combiner)
-    else:
-        values = checked_csi(samples, estimator.combiner, estimator.subcarriers).transpose(0, 2, 1)
-    count = whole_number("the number of snapshots in a sweep", len(values), 1, estimator.snapshots)
-    offset = whole_number("offset", offset, 0)
-    position = offset if position is None else whole_number("position", position, 0)
-    sweep, gains = estimator._sweep(count, position), np.empty(0, complex)
-    if isinstance(sweep, str):
-        return estimator._with_channel(engine.without_paths(offset, count, "too_short"), gains)
-    group = Group.of(sweep.layout, values[sweep.settled].reshape(1, -1))
-    if not is_finite([group]):
-        return estimator._with_channel(engine.without_paths(offset, count, "not_finite"), gains)
+    """Return the estimate of a sweep whose calibration is uncertain by ``error_deg``.
+
+    The window is one block with a slot for each settled snapshot, the first at ``position``.
+    """
+    engine, combiner, groups = estimator._engine, estimator.combiner, window.groups
+    if groups and estimator._options.doppler and window.symbol_period is None:
+        raise InputError("Doppler needs the snapshots' times; give symbol_period, or times_s")
+    offset, count, phase = window.offset, window.snapshots, position % combiner.period
+    sweep = (
+        estimator._sweep(groups[0].layout, count, phase * (not combiner.fixed)) if groups else ""
+    )
+    if isinstance(sweep, str) or not is_finite(groups):
+        status = "too_short" if isinstance(sweep, str) else "not_finite"
+        empty = engine.without_paths(offset, count, status)
+        return estimator._with_channel(empty, np.empty(0, complex))
     if estimator.subcarriers is not None:
-        window = Window(estimator.combiner, offset, count, (group,), estimator.subcarriers)
         return estimator._wideband(sweep, window, error_deg)
-    outcome = engine.run(sweep.model, [group], error_deg)
+    outcome = engine.run(sweep.model, groups, error_deg)
     report = outcome.report
-    if len(report.directions) and not estimator._refine:
-        report = estimator._unrefined(sweep, group, outcome)
+    if len(report.directions) and not estimator._options.refine:
+        report = estimator._unrefined(sweep, groups[0], outcome)
     gains = estimator._gains(outcome, report)
     return estimator._with_channel(engine.described(offset, count, outcome, report), gains)
 

@@ -3,7 +3,6 @@
 import math
 from typing import Any, NamedTuple
 
-from gridless.checks import InputError, finite_array
 from gridless.core import core
 
 TURN = 2 * math.pi
@@ -33,13 +32,7 @@ def sector_from_degrees(sector_deg: Any) -> Sector | None:
     """Return the sector from a low to a high azimuth, or None for the whole circle."""
     if sector_deg is None:
         return None
-    edges = finite_array("the sector", sector_deg)
-    if edges.shape != (2,) or edges[0] == edges[1]:
-        raise InputError(
-            f"the sector must be two different azimuths in degrees, low then high "
-            f"counter-clockwise, such as 0 180 or 300 60, not {sector_deg!r}"
-        )
-    low, high = edges.tolist()
+    low, high = map(float, sector_deg)
     width = (high - low) % 360
     return (
         None if high - low >= 360 or not width else Sector(math.radians(low), math.radians(width))

@@ -1,6 +1,7 @@
 """Writing results as they come. Each writer takes the windows' JSON lines, as dictionaries."""
 
 import csv
+import dataclasses
 import json
 import os
 import re
@@ -8,9 +9,11 @@ from bisect import bisect_right
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from typing import IO, Any
 
 from gridless.checks import InputError
+from gridless.estimation.estimate import Path
 from gridless.io.atomic import whole_file
 from gridless.io.captures import sigmf_fields as fields
 from gridless.io.captures.capture import Capture
@@ -20,21 +23,28 @@ from gridless.streaming.timeline import RadioTime
 Record = dict[str, Any]
 Writer = Callable[[Record], None]
 
-CSV_VERSION = 1
-CSV_VERSION_WITH_BANDS = 2
-CSV_VERSION_WITH_EXTENT = 3
 FAULTS = ("dead_elements", "dead_chains", "clipping_chains", "incoherent_chains")
-_WINDOW_COLUMNS = ("capture", "offset", "snapshots", "time", "frequency_hz", "status")
-_PATH_COLUMNS = (
-    *("azimuth_deg", "azimuth_std_deg", "elevation_deg", "elevation_std_deg"),
-    *("departure_deg", "departure_std_deg", "power", "id"),
-)
+_PATH_KEYS = [field.name for field in dataclasses.fields(Path)]
+# Each axis of a path, with the unit that ends its keys.
+AXES = {key.split("_std_")[0]: key.split("_std_")[1] for key in _PATH_KEYS if "_std_" in key}
 _BAND_COLUMNS = ("band_low_hz", "band_high_hz")
-_EXTENT_COLUMNS = (
-    *("delay_s", "delay_std_s", "range_m", "range_std_m", "spread_deg", "spread_std_deg"),
-    "timing_jitter_s",
+# The columns that each version of the CSV format adds. A file has the earliest that will do.
+_CSV_COLUMNS: list[tuple[str, ...]] = [
+    (
+        *("capture", "offset", "snapshots", "time", "frequency_hz", "status"),
+        *("azimuth_deg", "azimuth_std_deg", "elevation_deg", "elevation_std_deg"),
+        *("departure_deg", "departure_std_deg", "power", "id"),
+        *("noise_power", *FAULTS, "carrier_offset_rad"),
+    ),
+    _BAND_COLUMNS,
+    (
+        *("delay_s", "delay_std_s", "range_m", "range_std_m", "spread_deg", "spread_std_deg"),
+        "timing_jitter_s",
+    ),
+]
+_CSV_COLUMNS.append(
+    (*(key for key in _PATH_KEYS if key not in chain(*_CSV_COLUMNS)), "relative_doppler")
 )
-_HEALTH_COLUMNS = ("noise_power", *FAULTS, "carrier_offset_rad")
 
 
 def json_line(record: Record) -> str:
@@ -54,30 +64,27 @@ def check_results_name(path: str, captures: int) -> None:
 
 
 @contextmanager
-def results_file(
-    path: str, capture: Capture, bands: Setup | None = None, extent: bool = False
-) -> Iterator[Writer]:
+def results_file(path: str, capture: Capture, setup: Setup, shown: set[str]) -> Iterator[Writer]:
     """Yield a writer to a file that appears once it is whole. Annotations are of ``capture``.
 
-    Results that have ``bands`` come with the setup, which knows the carrier of their edges.
-    ``extent`` says that paths have a delay, a range or a spread.
+    ``shown`` names the paths' axes, and ``band`` if results have one.
     """
+    keys = {f"{axis}_{unit}" for axis, unit in AXES.items() if axis in shown}
+    bands = setup if "band" in shown else None  # which knows the carrier of their edges
     with whole_file(path) as stream:
         if path.lower().endswith(".csv"):
-            yield _csv_writer(stream, capture.name, bands is not None, extent)
+            yield _csv_writer(stream, capture.name, keys | set(_BAND_COLUMNS if bands else ()))
         elif path.lower().endswith(".jsonl"):
             yield lambda record: print(json_line(record), file=stream)
         else:
-            with _annotations(stream, path, capture, bands, extent) as writer:
+            with _annotations(stream, path, capture, bands, keys) as writer:
                 yield writer
 
 
-def _csv_writer(stream: IO[str], name: str, bands: bool, extent: bool) -> Writer:
+def _csv_writer(stream: IO[str], name: str, keys: set[str]) -> Writer:
     """Return a writer of a row for each path, and of one for a window with none."""
-    added = (*_BAND_COLUMNS * (bands or extent), *_EXTENT_COLUMNS * extent)
-    names = (*_WINDOW_COLUMNS, *_PATH_COLUMNS, *_HEALTH_COLUMNS, *added, "version")
-    version = CSV_VERSION_WITH_BANDS if bands else CSV_VERSION
-    version = CSV_VERSION_WITH_EXTENT if extent else version
+    version = max(number for number, added in enumerate(_CSV_COLUMNS, 1) if keys & set(added))
+    names = (*chain(*_CSV_COLUMNS[:version]), "version")
     table = csv.DictWriter(stream, names, extrasaction="ignore")
     table.writeheader()
 
@@ -102,9 +109,10 @@ def _as_text(name: str) -> str:
 
 @contextmanager
 def _annotations(
-    stream: IO[str], path: str, capture: Capture, bands: Setup | None, extent: bool
+    stream: IO[str], path: str, capture: Capture, bands: Setup | None, keys: set[str]
 ) -> Iterator[Writer]:
     """Yield a writer of the capture's metadata, its own annotations kept in order among ours."""
+    extent = not keys.issubset(_CSV_COLUMNS[0])
     metadata = _metadata(path, capture, fields.EXTENT_VERSION if extent else fields.FIRST_VERSION)
     if bands is not None and not capture.metadata:
         for stated, segment in zip(metadata["captures"], capture.segments, strict=True):
@@ -133,6 +141,8 @@ def _annotations(
             "gridless:status": record["status"],
             "gridless:noise_power": record["noise_power"],
         }
+        if record.get("relative_doppler"):
+            window["gridless:relative_doppler"] = True
         for edge, offset_hz in zip(("lower", "upper"), record.get("band_hz", ()), strict=False):
             window[f"core:freq_{edge}_edge"] = _stated_carrier(metadata, window) + offset_hz
         for found in record["paths"]:

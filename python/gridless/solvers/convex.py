@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 from gridless.checks import InputError, finite_array, hermitian_matrix, one_of, positive_number
 from gridless.core import core
 from gridless.model.harmonics import harmonics
+from gridless.options import SOLVERS
 from gridless.solvers import admm
 from gridless.solvers.toeplitz import hermitian_toeplitz, vandermonde
-
-SOLVERS = ("atoms", "admm")
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ from gridless.windows.averaging import Averaging
 from gridless.windows.band_windower import band_windower
 from gridless.windows.bands import Selection, Spectrum
 from gridless.windows.separate_streams import Samples
-from gridless.windows.window import Window
-from gridless.windows.windower import Windower
+from gridless.windows.window import Window, check_whole
+from gridless.windows.windower import WholeWindower, Windower
 
 _HARMFUL_CLIPPING = 0.01  # the share of a chain's samples
 
@@ -51,7 +51,11 @@ class Cut(NamedTuple):
 
 
 class StreamCutter:
-    """Takes samples and marks in the stream's order. Its cuts leave no snapshot out."""
+    """Takes samples and marks in the stream's order. Its cuts leave no snapshot out.
+
+    Windows that keep every snapshot may be of CSI: a row is then the M chains of one of the
+    ``subcarriers`` after another.
+    """
 
     def __init__(
         self,
@@ -63,7 +67,9 @@ class StreamCutter:
         full_scale: float | None = None,
         selection: Selection | None = None,
         sample_rate: float | None = None,
+        subcarriers: np.ndarray | None = None,
     ) -> None:
+        self._subcarriers = subcarriers
         self.timeline = Timeline(combiner, sample_rate)
         self._settled = 0  # the offset at which the last retune is over
         self.offset = 0  # of the next snapshot to be pushed
@@ -73,12 +79,20 @@ class StreamCutter:
         self._run: _Run | None = None
         self.configure(averaging, squelch_db, selection)
 
+    def check(self, averaging: Averaging, selection: Selection | None) -> None:
+        """Raise InputError if the stream cannot be cut so."""
+        combiner = self.timeline.schedule.combiner
+        if selection:
+            selection.check(combiner, averaging, self.timeline.sample_rate)
+        if averaging.is_whole:
+            width = 1 if self._subcarriers is None else len(self._subcarriers)
+            check_whole(averaging.snapshots, width * combiner.chains)
+
     def configure(
         self, averaging: Averaging, squelch_db: float | None, selection: Selection | None = None
     ) -> list[Cut]:
         """Change the settings, and return the cuts that this closes."""
-        if selection:
-            selection.check(self.timeline.schedule.combiner, averaging, self.timeline.sample_rate)
+        self.check(averaging, selection)
         cuts = self.flush()
         self._averaging, self._selection = averaging, selection
         self._squelch_db = None if squelch_db is None else finite_number("squelch_db", squelch_db)
@@ -102,10 +116,10 @@ class StreamCutter:
         return self._sort(samples)
 
     def skip(self, count: int) -> list[Cut]:
-        """Pass over snapshots that there is no time for."""
-        cuts = self.flush()
+        """Pass over snapshots that there is no time for, and over a sweep that they cut short."""
+        cuts, averaging = self.flush(), self._averaging
         self.offset += count
-        return cuts
+        return [c for c in cuts if not averaging.sweeps or c.window.snapshots == averaging.hop]
 
     def flush(self) -> list[Cut]:
         """Return whatever is unfinished as shorter windows."""
@@ -148,7 +162,9 @@ class StreamCutter:
         if self._run is None or self._run.status != status:
             cuts = self._run.flush() if self._run else []
             settings = self._pilots, self._full_scale, self._selection if status == "ok" else None
-            self._run = _Run(self.timeline, self._averaging, self._sorted, status, *settings)
+            self._run = _Run(
+                self.timeline, self._averaging, self._sorted, status, *settings, self._subcarriers
+            )
         self._sorted += len(samples)
         return cuts + self._run.push(samples)
 
@@ -165,14 +181,21 @@ class _Run:
         pilots: np.ndarray,
         full_scale: float | None,
         selection: Selection | None,
+        subcarriers: np.ndarray | None,
     ) -> None:
         self.status = status
         self._timeline, self._averaging = timeline, averaging
         self._pilots, self._full_scale = pilots, full_scale
         position, combiner = timeline.position(offset), timeline.schedule.combiner
-        self._windower = Windower(
-            combiner, averaging.hop, averaging.block_length, offset=offset, position=position
-        )
+        hop, block_length = averaging.hop, averaging.block_length
+        self._windower: Windower | WholeWindower
+        if averaging.is_whole:
+            period = averaging.period_s(timeline.sample_rate)
+            self._windower = WholeWindower(
+                combiner, hop, block_length, offset, position, subcarriers, period
+            )
+        else:
+            self._windower = Windower(combiner, hop, block_length, offset=offset, position=position)
         self._bands = None  # which stands in for the windower and the average
         if selection:
             rate = timeline.sample_rate

@@ -117,8 +117,7 @@ class StreamEstimator:
         estimator, trouble, failure = self.estimator, None, "wrong_carrier"
         try:
             if (status := cuts[0].status) in ("ok", "clipping"):
-                self._tune(cuts[0].frequency_hz)
-                estimator = self.estimator if band is None else self._at_offset(band.centre_hz)
+                estimator = self._estimator_of(cuts[0], band)
                 failure = "malformed"
                 estimates = self._estimates(estimator, cuts[0], windows, band)
             else:
@@ -136,12 +135,17 @@ class StreamEstimator:
             for cut, window, estimate in zip(cuts, windows, estimates, strict=True)
         ]
 
+    def _estimator_of(self, cut: Cut, band: Band | None) -> Any:
+        self._tune(cut.frequency_hz)
+        return self.estimator if band is None else self._at_offset(band.centre_hz)
+
     def _estimates(
         self, estimator: Estimator, cut: Cut, windows: list[Window], band: Band | None
     ) -> list[Estimate]:
         """Return the estimates of windows that are like the cut's."""
         check_fit(windows[0].combiner, self._array.size)
-        if cut.matched and self._sensed is not None and windows[0].subcarriers is None:
+        plain = windows[0].subcarriers is None and windows[0].symbol_period is None
+        if cut.matched and self._sensed is not None and plain:
             return [refit(estimator.array, self._sensed, window) for window in windows]
         error_deg = math.hypot(cut.correction_error_deg, _squint_deg(estimator.array, band))
         estimates = estimate_calibrated_many(estimator, windows, error_deg)
@@ -195,7 +199,7 @@ def azimuth_spectrum(found: Sequence[Finding]) -> np.ndarray:
 def _likeness(cut: Cut) -> Any:
     """Return what is equal for cuts that can be estimated together."""
     window = cut.window
-    if cut.matched or cut.spectrum is not None or window.subcarriers is not None:
+    if cut.matched or cut.spectrum or window.subcarriers is not None or window.symbol_period:
         return object()
     layouts = [group.layout for group in window.groups]
     return cut.status, cut.frequency_hz, cut.correction_error_deg, window.combiner, layouts

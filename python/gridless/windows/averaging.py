@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridless.checks import InputError, one_of, whole_number
+from gridless.checks import InputError, one_of, positive_number, whole_number
+from gridless.options import check_together
 from gridless.windows.measurements import MAX_BLOCK_LENGTH, Layout
 from gridless.windows.window import Group, Window, join
 
@@ -18,17 +19,36 @@ _DEFAULT_HOPS = 4
 
 @dataclass(frozen=True)
 class Averaging:
-    """Windows worth ``snapshots`` independent snapshots, one every ``hop``."""
+    """Windows worth ``snapshots`` independent snapshots, one every ``hop``.
+
+    With ``doppler`` they are timed, by ``symbol_period`` or else by the stream's rate. With
+    ``sweeps`` a block is a pass through a precoder. Either way they keep every snapshot.
+    """
 
     kind: str
     snapshots: int
     hop: int
     block_length: int
+    doppler: bool = False
+    symbol_period: float | None = None
+    sweeps: bool = False
 
     @classmethod
-    def checked(cls, kind: str, snapshots: int, hop: int | None, block_length: int) -> "Averaging":
+    def checked(
+        cls,
+        kind: str,
+        snapshots: int,
+        hop: int | None,
+        block_length: int,
+        doppler: bool = False,
+        symbol_period: float | None = None,
+    ) -> "Averaging":
         """Return the settings, or raise. The default hop is a quarter window, or just over."""
         one_of("averaging", kind, AVERAGINGS)
+        if doppler:
+            check_together({"doppler", kind})
+        if symbol_period is not None:
+            symbol_period = positive_number("symbol_period", symbol_period)
         snapshots = whole_number("snapshots", snapshots)
         block_length = whole_number("block_length", block_length, 1, MAX_BLOCK_LENGTH)
         blocks, rest = divmod(snapshots, block_length)
@@ -47,7 +67,23 @@ class Averaging:
                 f"hop ({hop}) must be a multiple of block_length ({block_length}) "
                 f"and, for a sliding window, divide snapshots ({snapshots})"
             )
-        return cls(kind, snapshots, hop, block_length)
+        return cls(kind, snapshots, hop, block_length, bool(doppler), symbol_period)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether each snapshot has a slot in its window."""
+        return self.doppler or self.sweeps
+
+    def period_s(self, sample_rate: float | None, stride: int = 1) -> float | None:
+        """Return the period of timed windows, whose snapshots each take ``stride`` samples."""
+        if not self.doppler or self.symbol_period:
+            return self.symbol_period if self.doppler else None
+        if not sample_rate:
+            raise InputError(
+                "Doppler is in Hz, and no rx_rate tag has told the stream's rate; set sample_rate "
+                "or symbol_period"
+            )
+        return stride / sample_rate
 
     @property
     def hops(self) -> int:

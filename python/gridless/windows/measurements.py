@@ -1,24 +1,28 @@
 """Turning snapshots into measurements: vectors that each see one draw of the gains."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gridless.checks import InputError
+from gridless.checks import InputError, positive_number
 from gridless.model.arguments import checked_combiner
+from gridless.model.channel import checked_times
 from gridless.model.combiner import Combiner, first_turns
 
 MAX_BLOCK_LENGTH = 2**22
 MAX_MEASUREMENT_SIZE = 4096
+_TIME_DECIMALS = 9  # of a period, so that rounding does not tell like blocks apart
 
 
 class Layout(NamedTuple):
     """What a measurement stacks: M values for each combiner matrix that its block goes through.
 
     The values are the sum of that matrix's ``holds`` snapshots over √holds, so the noise keeps
-    its power. ``times`` is their mean distance from the block's start, in snapshots.
+    its power. ``times`` is their mean distance from the block's start, in snapshots or, in a timed
+    window, in its symbol periods.
     """
 
     matrices: tuple[int, ...]
@@ -71,15 +75,53 @@ def measure_symbols(
 
     Each symbol of a block keeps its own slot, as its timing and phase may be its own too.
     """
-    symbols = csi.transpose(0, 2, 1).astype(complex, "C").reshape(len(csi), -1)
     if block_length == 1:
-        yield from measure(symbols, combiner, position, 1)
-        return
-    for rows, phase in blocks_of(len(csi), combiner, position, block_length):
+        return measure(_flat(csi), combiner, position, 1)
+    return measure_slots(csi, combiner, blocks_of(len(csi), combiner, position, block_length))
+
+
+def measure_slots(
+    samples: np.ndarray,
+    combiner: Combiner,
+    blocks: Iterable[tuple[np.ndarray, int]],
+    times: np.ndarray | None = None,
+) -> Iterator[Batch]:
+    """Yield measurements of samples or CSI in which each settled snapshot has a slot.
+
+    ``blocks`` are as from ``blocks_of``. ``times`` are the snapshots' own, if they are uneven.
+    """
+    values = _flat(samples)
+    for rows, phase in blocks:
         layout = symbol_layout(combiner, phase, rows.shape[1])
-        if layout.matrices:
-            settled = rows[:, np.array(layout.times, int)]
-            yield Batch(layout, symbols[settled].reshape(len(rows), -1), rows)
+        if not layout.matrices:
+            continue
+        slots = np.array(layout.times, int)
+        if times is None:
+            yield Batch(layout, values[rows[:, slots]].reshape(len(rows), -1), rows)
+            continue
+        for block in rows:
+            own = np.round(times[block[slots]] - times[block[0]], _TIME_DECIMALS)
+            uneven = layout._replace(times=tuple(own.tolist()))
+            yield Batch(uneven, values[block[slots]].reshape(1, -1), block[None])
+
+
+def _flat(samples: np.ndarray) -> np.ndarray:
+    """Return a row for each snapshot, in which any subcarrier runs fastest."""
+    return np.moveaxis(samples, 1, -1).astype(complex, "C").reshape(len(samples), -1)
+
+
+def checked_timing(
+    count: int, symbol_period: float | None, times_s: ArrayLike | None
+) -> tuple[float | None, np.ndarray | None]:
+    """Return the snapshots' period, and their own times in units of it if they have any."""
+    period = None if symbol_period is None else positive_number("symbol_period", symbol_period)
+    if times_s is None:
+        return period, None
+    times = checked_times(times_s, count)
+    if period is None and count < 2:
+        raise InputError("one time shows no period; give symbol_period")
+    period = period or float(np.median(np.diff(times)))
+    return period, (times - times[0]) / period
 
 
 def symbol_layout(combiner: Combiner, position: int, length: int) -> Layout:

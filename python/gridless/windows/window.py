@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,10 +16,14 @@ from gridless.model.subcarriers import checked_subcarriers
 from gridless.windows.measurements import (
     MAX_BLOCK_LENGTH,
     PLAIN,
+    Batch,
     Layout,
+    blocks_of,
     checked_csi,
     checked_samples,
+    checked_timing,
     measure,
+    measure_slots,
     measure_symbols,
 )
 from gridless.windows.tone import Tone, without_tone
@@ -106,7 +110,7 @@ class Window:
     """A stretch of snapshots, reduced to what the estimator needs.
 
     Make one with `from_samples`, `from_covariance` or `from_powers`. Its size depends on the
-    combiner and not on the number of snapshots, except that CSI on subcarriers is kept whole.
+    combiner and not on the number of snapshots, except that CSI and timed windows are kept whole.
 
     Attributes:
         combiner: what the snapshots came through.
@@ -114,6 +118,7 @@ class Window:
         snapshots: how many the window stands for.
         groups: the reduced samples, in a form that is private and may change.
         subcarriers: (F,), offsets from the carrier in Hz, for a window of CSI; else None.
+        symbol_period: the seconds from one snapshot to the next, for a timed window; else None.
     """
 
     combiner: Combiner
@@ -121,6 +126,8 @@ class Window:
     snapshots: int
     groups: tuple[Group, ...]
     subcarriers: np.ndarray | None = field(default=None, repr=False, compare=False)
+    symbol_period: float | None = None
+    _is_one_block: bool = field(default=False, repr=False)
 
     @classmethod
     def from_samples(
@@ -132,6 +139,8 @@ class Window:
         position: int | None = None,
         block_length: int = 1,
         subcarriers: ArrayLike | None = None,
+        symbol_period: float | None = None,
+        times_s: ArrayLike | None = None,
     ) -> Window:
         """Return the window of some samples.
 
@@ -145,6 +154,10 @@ class Window:
                 beams as a block, one chain acts as many. The signal must then be a tone, which may
                 lie anywhere in the band.
             subcarriers: (F,), offsets from the carrier in Hz, in any order and with any gaps.
+            symbol_period: the seconds from one snapshot to the next. It makes a timed window, which
+                Doppler needs. That is one block, unless ``block_length`` is above 1.
+            times_s: (snapshots,), each one's own time, rising, if they are uneven. The window is
+                then timed too, and its period is by default their median step.
         """
         if subcarriers is None:
             offsets_hz, values = None, checked_samples(samples, combiner)
@@ -156,12 +169,14 @@ class Window:
         offset = whole_number("offset", offset, 0)
         position = offset if position is None else whole_number("position", position, 0)
         block_length = whole_number("block_length", block_length, 1, MAX_BLOCK_LENGTH)
+        period, times = checked_timing(len(values), symbol_period, times_s)
+        if period is not None:
+            return whole_window(
+                values, combiner, offset, position, block_length, offsets_hz, period, times
+            )
         if offsets_hz is not None:
-            symbols = measure_symbols(values, combiner, position, block_length)
-            kept = [
-                Group(batch.layout, len(batch.values), batch.values, False) for batch in symbols
-            ]
-            return cls(combiner, offset, len(values), stacked_by_layout(kept), offsets_hz)
+            symbols = _kept(measure_symbols(values, combiner, position, block_length))
+            return cls(combiner, offset, len(values), symbols, offsets_hz)
         if combiner.fixed and block_length == 1:
             return cls(combiner, offset, len(values), (Group.of(PLAIN, values),))
         tone = None
@@ -238,25 +253,62 @@ class Window:
         return cls(combiner, offset, beams * snapshots, tuple(groups))
 
 
+def whole_window(
+    values: np.ndarray,
+    combiner: Combiner,
+    offset: int,
+    position: int,
+    block_length: int = 1,
+    subcarriers: np.ndarray | None = None,
+    symbol_period: float | None = None,
+    times: np.ndarray | None = None,
+) -> Window:
+    """Return the window of checked samples or CSI that has a slot for each settled snapshot.
+
+    It is one block, unless ``block_length`` is above 1. Uneven ``times`` are in symbol periods.
+    """
+    count, one_block = len(values), block_length == 1
+    check_whole(count, values[0].size)
+    blocks: Iterable[tuple[np.ndarray, int]] = [(np.arange(count)[None], position)]
+    if not one_block:
+        blocks = blocks_of(count, combiner, position, block_length)
+    groups = _kept(measure_slots(values, combiner, blocks, times))
+    return Window(combiner, offset, count, groups, subcarriers, symbol_period, one_block)
+
+
+def check_whole(snapshots: int, values: int) -> None:
+    """Raise if a window cannot keep so many snapshots, each of so many ``values``."""
+    if snapshots * values > MAX_WIDEBAND_VALUES:
+        raise InputError(
+            f"this window keeps every snapshot, and with {values} values in each it can hold "
+            f"{MAX_WIDEBAND_VALUES // values}, not {snapshots}; lower snapshots"
+        )
+
+
 def join(earlier: Window, later: Window) -> Window:
     """Return the window of two consecutive windows through the same combiner."""
-    by_layout = _by_layout if earlier.subcarriers is None else stacked_by_layout
-    groups = by_layout([*earlier.groups, *later.groups])
-    snapshots = earlier.snapshots + later.snapshots
-    return Window(earlier.combiner, earlier.offset, snapshots, groups, earlier.subcarriers)
+    groups = (*earlier.groups, *later.groups)
+    if earlier._is_one_block:
+        groups = _end_to_end(groups, [0] * len(earlier.groups) + [earlier.snapshots])
+    else:
+        groups = stacked_by_layout(groups) if _is_whole(earlier) else _by_layout(groups)
+    return replace(earlier, snapshots=earlier.snapshots + later.snapshots, groups=groups)
 
 
 def narrowband(window: Window) -> Window:
-    """Return the window with any subcarriers taken as snapshots, for checks of the chains."""
-    if window.subcarriers is None:
+    """Return the window as plain snapshots, for checks of the chains.
+
+    Any subcarriers count as snapshots, and so do the slots of a block through a fixed combiner.
+    """
+    if not _is_whole(window):
         return window
-    count = len(window.subcarriers)
-    split = [group.values.reshape(len(group.values), -1, count) for group in window.groups]
-    groups = tuple(
-        Group.of(group.layout, values.transpose(0, 2, 1).reshape(-1, values.shape[1]))
-        for group, values in zip(window.groups, split, strict=True)
-    )
-    return Window(window.combiner, window.offset, window.snapshots, groups)
+    count, combiner = 1 if window.subcarriers is None else len(window.subcarriers), window.combiner
+    groups = []
+    for group in window.groups:
+        layout = PLAIN if combiner.fixed else group.layout
+        values = group.values.reshape(-1, combiner.chains * len(layout.matrices), count)
+        groups.append(Group.of(layout, values.transpose(0, 2, 1).reshape(-1, values.shape[1])))
+    return Window(combiner, window.offset, window.snapshots, _by_layout(groups))
 
 
 def tone_of(groups: Sequence[Group]) -> Tone | None:
@@ -277,7 +329,7 @@ def chain_energies(window: Window) -> np.ndarray:
         return np.concatenate([np.zeros(chains), *energies]).reshape(-1, chains).sum(axis=0)
 
 
-def stacked_by_layout(groups: list[Group]) -> tuple[Group, ...]:
+def stacked_by_layout(groups: Sequence[Group]) -> tuple[Group, ...]:
     """Return a group for each layout, with all of its measurements kept."""
     parts: dict[Layout, list[np.ndarray]] = {}
     for group in groups:
@@ -286,7 +338,26 @@ def stacked_by_layout(groups: list[Group]) -> tuple[Group, ...]:
     return tuple(Group(layout, len(values), values, False) for layout, values in stacks.items())
 
 
-def _by_layout(groups: list[Group]) -> tuple[Group, ...]:
+def _is_whole(window: Window) -> bool:
+    timed = window.symbol_period is not None
+    return timed or window._is_one_block or window.subcarriers is not None
+
+
+def _kept(batches: Iterable[Batch]) -> tuple[Group, ...]:
+    return stacked_by_layout([Group(b.layout, len(b.values), b.values, False) for b in batches])
+
+
+def _end_to_end(groups: Sequence[Group], starts: Sequence[int]) -> tuple[Group, ...]:
+    """Return one block of the slots of blocks that begin at these times."""
+    if not groups:
+        return ()
+    matrices = tuple(index for group in groups for index in group.layout.matrices)
+    times = tuple(t + at for g, at in zip(groups, starts, strict=False) for t in g.layout.times)
+    values = np.hstack([group.values for group in groups])
+    return (Group(Layout(matrices, (1,) * len(times), times), 1, values, False),)
+
+
+def _by_layout(groups: Sequence[Group]) -> tuple[Group, ...]:
     merged: dict[Layout, Group] = {}
     for group in groups:
         known = merged.get(group.layout)

@@ -7,7 +7,14 @@ from gridless.core import core
 from gridless.model.combiner import Combiner
 from gridless.windows.measurements import MAX_BLOCK_LENGTH, PLAIN, checked_samples
 from gridless.windows.separate_streams import Samples, SeparateStreams
-from gridless.windows.window import SINGLE_PRECISION_FROM, Group, Window, excerpt_length, join
+from gridless.windows.window import (
+    SINGLE_PRECISION_FROM,
+    Group,
+    Window,
+    excerpt_length,
+    join,
+    whole_window,
+)
 
 _CHUNK_SNAPSHOTS = 8192
 
@@ -122,3 +129,45 @@ class Windower:
         self._offset += window.snapshots
         self._position += window.snapshots
         self._pending, self._pending_count = [], 0
+
+
+class WholeWindower:
+    """A Windower whose windows keep every snapshot, as `whole_window` makes them.
+
+    With ``subcarriers`` a snapshot is a symbol of CSI: (subcarriers, M), or that as one row.
+    """
+
+    def __init__(
+        self,
+        combiner: Combiner,
+        length: int,
+        block_length: int,
+        offset: int,
+        position: int,
+        subcarriers: np.ndarray | None,
+        symbol_period: float | None,
+    ) -> None:
+        self._combiner, self._length = combiner, length
+        self._offset, self._lead = offset, position - offset
+        self._form = block_length, subcarriers, symbol_period
+        self._shape = (-1, 1 if subcarriers is None else len(subcarriers), combiner.chains)
+        self._wanted = length - position % block_length  # to fill the open window
+        self._held: list[np.ndarray] = []
+
+    def push(self, samples: Samples) -> list[Window]:
+        """Take snapshots and return the windows that they complete."""
+        rest, done = np.asarray(samples), []
+        while len(rest):
+            piece, rest = rest[: self._wanted], rest[self._wanted :]
+            self._held.append(piece.copy())
+            self._wanted -= len(piece)
+            done += [] if self._wanted else self.flush()
+        return done
+
+    def flush(self) -> list[Window]:
+        """Close the open window and return it, if it holds anything."""
+        if not self._held:
+            return []
+        values, offset = np.concatenate(self._held).reshape(self._shape), self._offset
+        self._held, self._wanted, self._offset = [], self._length, offset + len(values)
+        return [whole_window(values, self._combiner, offset, offset + self._lead, *self._form)]

@@ -1,6 +1,6 @@
 """What a replay is told, what it sets up for each segment, and what it yields."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from gridless.io.captures.capture import Segment
 from gridless.io.tables.array_file import ArrayFile
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
+from gridless.options import StreamOptions
 from gridless.streaming.stream_estimator import StreamEstimator
 from gridless.windows.bands import Spectrum
 from gridless.windows.window import Window
@@ -20,15 +21,12 @@ from gridless.windows.window import Window
 class Method:
     """How to estimate. What is None comes from the capture."""
 
+    options: StreamOptions
     snapshots: int | None = None
     block_length: int | None = None
-    options: dict[str, Any] = field(default_factory=dict)  # the estimator's keyword arguments
+    dc_is_told: bool = False  # otherwise the capture's format may ask for its removal
     transmitter: tuple[ArrayFile, np.ndarray] | None = None  # its array and its precoder
     covariance: bool = False  # the capture's rows are those of a covariance
-    squelch_db: float | None = None
-    full_scale: float | None = None
-    band: tuple[float, float] | None = None
-    signals: bool = False
     powers: bool = False  # the capture's rows are sweeps of mean powers
 
 
@@ -39,7 +37,7 @@ class Stage(NamedTuple):
     combiner: Combiner  # with the elements' calibration in it
     calibration: Calibration | None
     estimator: Any  # an Estimator, or with a transmitter a MimoEstimator
-    stream_estimator: StreamEstimator | None  # None with a transmitter
+    stream_estimator: StreamEstimator
 
     @property
     def error_deg(self) -> float:
@@ -57,7 +55,7 @@ class Result(NamedTuple):
 
     estimate: Estimate
     notes: dict[str, Any]
-    window: Window | None  # None with a transmitter
+    window: Window
     segment: Segment
     stage: Stage  # with the array and the estimator of the estimate's band
     spectrum: Spectrum | None = None

@@ -8,7 +8,6 @@ from typing import Any
 
 from gridless.calibration.calibration import staleness
 from gridless.checks import InputError
-from gridless.estimation.mimo import MimoEstimator
 from gridless.io.captures.capture import Capture, Segment
 from gridless.io.replay.parts import Method, Result, Stage
 from gridless.io.replay.power_feed import PowerFeed
@@ -18,6 +17,7 @@ from gridless.io.setup import Setup
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import MeasuredArray
 from gridless.streaming.stream_estimator import StreamEstimator
+from gridless.streaming.sweeps import SweepEstimator
 
 _REMEMBERED_CARRIERS = 16
 
@@ -26,8 +26,8 @@ class Replay:
     """Checks at once that all of a capture can be estimated. It pickles."""
 
     def __init__(self, capture: Capture, setup: Setup, method: Method) -> None:
-        if capture.has_dc and method.transmitter is None and capture.sounding is None:
-            method = replace(method, options={"dc": "remove"} | method.options)
+        if capture.has_dc and not method.dc_is_told and capture.sounding is None:
+            method = replace(method, options=replace(method.options, dc="remove"))
         self.capture, self.setup, self.method = capture, setup, method
         self.feed = _feed_type(capture, method)(capture, method)
         self.retunes = len({s.frequency_hz for s in capture.segments}) > 1
@@ -100,19 +100,19 @@ class Replay:
         calibration = self.setup.calibration_of(combiner)
         if calibration is not None:
             combiner = calibration.corrected(combiner)
+        options = self.method.options.for_estimator
         if self.method.transmitter is not None:
             sender, precoder = self.method.transmitter
-            tx_array = self.setup.on_carrier(sender, self.capture, segment)
-            options = self.method.options
-            if self.feed.subcarriers is not None:
-                options = options | {"subcarriers": self.feed.subcarriers}
-            estimator: Any = MimoEstimator(array, tx_array, precoder, combiner, **options)
+            ends = array, self.setup.on_carrier(sender, self.capture, segment)
+            period, subcarriers = self.feed.symbol_period(segment), self.feed.subcarriers
+            stream_estimator = SweepEstimator(
+                *ends, precoder, combiner, period, subcarriers=subcarriers, **options
+            )
         else:
-            stream_estimator = stream_estimator or StreamEstimator(array, **self.method.options)
-            estimator = stream_estimator.estimator
+            stream_estimator = stream_estimator or StreamEstimator(array, **options)
             if not segment.matched:
-                self.feed.check_estimator(estimator, combiner)
-        return Stage(array, combiner, calibration, estimator, stream_estimator)
+                self.feed.check_estimator(stream_estimator.estimator, combiner)
+        return Stage(array, combiner, calibration, stream_estimator.estimator, stream_estimator)
 
     def _note(self, segment: Segment, stage: Stage) -> None:
         """Keep the estimator's notice, and warn of what makes a segment's angles doubtful."""

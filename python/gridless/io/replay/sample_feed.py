@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 
 from gridless.checks import InputError
-from gridless.estimation.estimate import Estimate
-from gridless.estimation.mimo import estimate_sweep
 from gridless.io.captures.capture import Capture, Segment
 from gridless.io.replay.parts import Method, Result, Stage
 from gridless.io.setup import Setup
@@ -17,10 +15,11 @@ from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
 from gridless.streaming.gains import PathGains
 from gridless.streaming.stream import Cut, StreamCutter
+from gridless.streaming.sweeps import SweepEstimator
 from gridless.streaming.timeline import Mark, Schedule
 from gridless.windows.averaging import Averaging
 from gridless.windows.bands import Selection
-from gridless.windows.window import Window
+from gridless.windows.window import MAX_WIDEBAND_VALUES, Window
 
 CHUNK_VALUES = 2**18
 _BATCH_WINDOWS, _BATCH_VALUES = 64, 2**15
@@ -34,11 +33,15 @@ class SampleFeed:
     notice: str | None = None  # what the user should know of the windows
 
     def __init__(self, capture: Capture, method: Method) -> None:
-        self.capture, self.method = capture, method
+        self.capture, self.method, self.options = capture, method, method.options
         self.snapshots = method.snapshots or capture.snapshots
         self.block_length = method.block_length or capture.block_length or 1
-        self._selection = Selection.checked(method.band, method.signals, method.options)
+        self._selection = Selection.checked(
+            self.options.band, self.options.signals, vars(self.options)
+        )
         self._longest = max((segment.count for segment in capture.segments), default=0)
+        if self.options.doppler and capture.subcarriers is None and capture.sounding is None:
+            self._fit_windows(1)
 
     @property
     def windows(self) -> int:
@@ -54,6 +57,21 @@ class SampleFeed:
         """Raise if no window through the combiner could be estimated."""
         estimator.check(combiner, self.block_length)
 
+    def symbol_period(self, segment: Segment) -> float | None:
+        """Return the seconds from one snapshot to the next, if Doppler is asked for."""
+        if not self.options.doppler:
+            return None
+        if self.options.symbol_period and self.capture.sounding is None:
+            return self.options.symbol_period
+        if segment.sample_rate and self.capture.subcarriers is None:
+            return self.capture.snapshot_rows / segment.sample_rate
+        raise InputError(
+            f"--doppler is in Hz, and {self.capture.name} does not state the time from one "
+            f"snapshot to the next; give --symbol-period"
+            + ", or --sample-rate"
+            * (self.capture.subcarriers is None)
+        )
+
     def usable(self, segment: Segment, stage: Stage) -> Segment | None:
         """Return what can be estimated of a segment. Raises for settings that do not fit it."""
         lag = 0 if stage.calibration is None else int(stage.calibration.delays.max())
@@ -64,14 +82,10 @@ class SampleFeed:
 
     def check_settings(self, segment: Segment, stage: Stage) -> None:
         """Raise for settings that fit no segment."""
-        if stage.stream_estimator is not None:
-            self._cutter(segment, stage)
+        self._cutter(segment, stage)
 
     def results(self, segment: Segment, stage: Stage, progress: Progress) -> Iterator[Result]:
         """Yield the result of each window in a usable segment."""
-        if stage.stream_estimator is None:
-            yield from self._with_transmitter(segment, stage, progress)
-            return
         cuts = (_overdriven(cut, segment.clipped) for cut in self._cuts(segment, stage, progress))
         for batch in _batches(cuts):
             for cut, found in zip(batch, stage.stream_estimator.findings_of(batch), strict=True):
@@ -89,15 +103,50 @@ class SampleFeed:
     def csi(self, result: Result, reader: Capture) -> Iterator[np.ndarray]:
         """Yield a window's channel at the antennas in pieces, each (snapshots, N)."""
         estimate, segment, stage = result.estimate, result.segment, result.stage
-        if stage.stream_estimator is None:
-            if estimate.paths:
-                yield stage.estimator.csi(estimate)
+        if self.method.transmitter is not None:
+            yield from self._sweep_csi(result)
             return
-        solver = PathGains(stage.array, stage.combiner, estimate, self.block_length)
+        solver = self._gains(result, stage.combiner)
         position = segment.position + estimate.offset - segment.start
         for first, last in self._runs(position, estimate.snapshots, stage.array.size):
             samples = self._read(reader, segment, stage, estimate.offset + first, last - first)
             yield solver.channel(samples, position + first)
+
+    def _gains(self, result: Result, combiner: Combiner) -> PathGains:
+        form = self.block_length, self.subcarriers, self.symbol_period(result.segment)
+        return PathGains(result.stage.array, combiner, result.estimate, *form, self.options.predict)
+
+    def _sweep_csi(
+        self, result: Result, subcarriers: np.ndarray | None = None
+    ) -> Iterator[np.ndarray]:
+        if result.estimate.paths:
+            yield result.stage.estimator.csi(result.estimate, subcarriers)
+
+    def _fit_windows(self, subcarriers: int) -> None:
+        """Check the length of windows that keep every snapshot, or choose it.
+
+        That is the longest stretch, in equal parts if it is long.
+        """
+        if self.method.transmitter is not None:
+            return  # a window is a pass through the precoder
+        values, block = subcarriers * self.capture.channels, self.block_length
+        most, unit = (
+            MAX_WIDEBAND_VALUES // values // block * block,
+            "symbols" if subcarriers > 1 else "snapshots",
+        )
+        if (self.snapshots or block) > most:
+            fix = f"--snapshots {most} or fewer" if most else "fewer subcarriers, or shorter blocks"
+            raise InputError(
+                f"{self.snapshots or block} {unit} of {values} values are past a window's limit "
+                f"of {MAX_WIDEBAND_VALUES}; use {fix}"
+            )
+        if self.snapshots is None:
+            rows = -(-self._longest // self.capture.snapshot_rows)
+            windows = -(-rows // most)
+            self.snapshots = -(-rows // (windows * block)) * block
+            if windows > 1:
+                self.notice = f"windows are {self.snapshots} {unit} long; --snapshots sets that"
+        Averaging.checked("block", self.snapshots, None, block)
 
     def _check_band(self, segment: Segment, stage: Stage) -> None:
         if self._selection and segment.sample_rate is None:
@@ -105,10 +154,12 @@ class SampleFeed:
                 f"{self.capture.name} does not state its sample rate, and bands are in Hz; "
                 f"give --sample-rate"
             )
-        self._selection.check(stage.combiner, self._averaging(segment), segment.sample_rate)
+        self._selection.check(stage.combiner, self._averaging(segment, stage), segment.sample_rate)
 
     def _runs(self, position: int, count: int, size: int) -> Iterator[tuple[int, int]]:
         """Yield runs of whole blocks that are short enough for snapshots of ``size`` values."""
+        if self.options.doppler and self.block_length == 1:
+            return pairwise([0, count])  # the window is one block
         step = -(-CHUNK_VALUES // size // self.block_length) * self.block_length
         return pairwise([0, *range(step - position % self.block_length, count, step), count])
 
@@ -126,8 +177,11 @@ class SampleFeed:
 
     def _cuts(self, segment: Segment, stage: Stage, progress: Progress) -> Iterator[Cut]:
         cutter = self._cutter(segment, stage)
-        length = (self.snapshots or segment.count) * self.capture.snapshot_rows
-        step = max(min(CHUNK_VALUES // self.capture.channels, 64 * length), 1)
+        length = self._averaging(segment, stage).snapshots * self.capture.snapshot_rows
+        row = self.capture.channels * (
+            1 if self.capture.subcarriers is None else len(self.capture.subcarriers)
+        )
+        step = max(min(CHUNK_VALUES // row, 64 * length), 1)
         if stage.calibration is not None:
             step = max(step, int(stage.calibration.delays.max()))
         for first in range(0, segment.count, step):
@@ -140,11 +194,12 @@ class SampleFeed:
     def _new_cutter(self, segment: Segment, stage: Stage) -> Any:
         return StreamCutter(
             stage.combiner,
-            self._averaging(segment),
-            squelch_db=self.method.squelch_db,
-            full_scale=self.method.full_scale,
-            selection=self._selection,
+            self._averaging(segment, stage),
+            squelch_db=self.options.squelch_db,
+            full_scale=self.options.full_scale,
+            selection=self._selection if self.subcarriers is None else None,
             sample_rate=segment.sample_rate,
+            subcarriers=self.subcarriers,
         )
 
     def _cutter(self, segment: Segment, stage: Stage) -> Any:
@@ -158,27 +213,14 @@ class SampleFeed:
         cutter.timeline.aligned = segment.aligned
         return cutter
 
-    def _averaging(self, segment: Segment) -> Averaging:
+    def _averaging(self, segment: Segment, stage: Stage) -> Averaging:
         """Return the windows of a segment. One that is too short is a status, and no error."""
+        if isinstance(stage.stream_estimator, SweepEstimator):
+            return stage.stream_estimator.averaging
         count = max(segment.count, self._longest) if self._selection else segment.count
         whole = (count // self.block_length + 2) * self.block_length
-        return Averaging.checked("block", self.snapshots or whole, None, self.block_length)
-
-    def _with_transmitter(
-        self, segment: Segment, stage: Stage, progress: Progress
-    ) -> Iterator[Result]:
-        """Yield a result for each pass through the precoder, which runs on during a gap."""
-        length = stage.estimator.snapshots
-        for first in range(-segment.position % length, segment.count, length):
-            start, count = segment.start + first, min(length, segment.count - first)
-            estimate = Estimate(0, count, "schedule_lost")
-            if segment.aligned:
-                samples = self._read(self.capture, segment, stage, start, count)
-                estimate = estimate_sweep(
-                    stage.estimator, samples, segment.position + first, None, stage.error_deg
-                )
-            yield Result(replace(estimate, offset=start), {}, None, segment, stage)
-            progress(count)
+        timing = self.options.doppler, self.symbol_period(segment)
+        return Averaging.checked("block", self.snapshots or whole, None, self.block_length, *timing)
 
 
 class CovarianceFeed(SampleFeed):

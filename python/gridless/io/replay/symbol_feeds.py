@@ -1,6 +1,5 @@
 """The feeds in which a snapshot is an OFDM symbol: CSI as it is, or a sounder's raw samples."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,12 +13,10 @@ from gridless.io.replay.sample_feed import Progress, SampleFeed
 from gridless.io.setup import Setup
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
-from gridless.streaming.gains import PathGains
 from gridless.streaming.stream import Cut
 from gridless.streaming.symbols import SymbolCutter, symbol_combiner
-from gridless.windows.averaging import Averaging
 from gridless.windows.bands import in_band
-from gridless.windows.window import MAX_WIDEBAND_VALUES, Window
+from gridless.windows.window import Window
 
 
 class _SymbolFeed(SampleFeed):
@@ -31,7 +28,6 @@ class _SymbolFeed(SampleFeed):
         self, capture: Capture, method: Method, subcarriers: np.ndarray, measured: Any = True
     ) -> None:
         super().__init__(capture, method)
-        _refuse_for_symbols(capture.name, method)
         self._all, self._used = subcarriers, in_band(subcarriers, self._selection.band, measured)
         self.subcarriers = subcarriers[self._used]
 
@@ -55,34 +51,13 @@ class _SymbolFeed(SampleFeed):
         estimate, stage = result.estimate, result.stage
         if not estimate.paths:
             return
-        if result.window is None or result.csi is None:
-            yield stage.estimator.csi(estimate, self._all)
+        if result.csi is None:
+            yield from self._sweep_csi(result, self._all)
             return
         csi, position = result.csi
-        combiner = result.window.combiner
-        solver = PathGains(stage.array, combiner, estimate, self.block_length, self.subcarriers)
+        solver = self._gains(result, result.window.combiner)
         for first, last in self._runs(position, len(csi), len(self._all) * stage.array.size):
             yield solver.channel(csi[first:last], position + first, self._all)
-
-    def _fit_windows(self, subcarriers: int) -> None:
-        """Check the window's length, or choose it: the longest stretch, in equal parts if long."""
-        if self.method.transmitter is not None:
-            return  # a window is a pass through the precoder
-        values, block = subcarriers * self.capture.channels, self.block_length
-        most = MAX_WIDEBAND_VALUES // values // block * block
-        if (self.snapshots or block) > most:
-            fix = f"--snapshots {most} or fewer" if most else "fewer subcarriers, or shorter blocks"
-            raise InputError(
-                f"{self.snapshots or block} symbols of {values} values are past a window's limit "
-                f"of {MAX_WIDEBAND_VALUES}; use {fix}"
-            )
-        if self.snapshots is None:
-            symbols = -(-self._longest // self.capture.snapshot_rows)
-            windows = -(-symbols // most)
-            self.snapshots = -(-symbols // (windows * block)) * block
-            if windows > 1:
-                self.notice = f"windows are {self.snapshots} symbols long; --snapshots sets that"
-        Averaging.checked("block", self.snapshots, None, block)
 
 
 class CsiFeed(_SymbolFeed):
@@ -91,8 +66,6 @@ class CsiFeed(_SymbolFeed):
     def __init__(self, capture: Capture, method: Method) -> None:
         assert capture.subcarriers is not None
         super().__init__(capture, method, capture.subcarriers, measured_subcarriers(capture))
-        if method.full_scale is not None:
-            raise InputError("--full-scale needs the converter's samples, which CSI has lost")
         self._fit_windows(len(self.subcarriers))
 
     def usable(self, segment: Segment, stage: Stage) -> Segment | None:
@@ -101,6 +74,7 @@ class CsiFeed(_SymbolFeed):
                 "the calibration's delays are in samples, and CSI does not state their rate; "
                 "give the --sample-rate that it was measured at"
             )
+        self.symbol_period(segment)
         return segment
 
     def check_settings(self, segment: Segment, stage: Stage) -> None:
@@ -117,6 +91,9 @@ class CsiFeed(_SymbolFeed):
         return csi * (np.exp(2j * np.pi * np.outer(self.subcarriers, late_s)) / calibration.gains)
 
     def _cuts(self, segment: Segment, stage: Stage, progress: Progress) -> Iterator[Cut]:
+        if self.method.transmitter is not None:
+            yield from super()._cuts(segment, stage, progress)
+            return
         length = self.snapshots or segment.count
         for start in range(0, segment.count, length):
             count = min(length, segment.count - start)
@@ -127,6 +104,7 @@ class CsiFeed(_SymbolFeed):
                 offset=start,
                 block_length=self.block_length,
                 subcarriers=self.subcarriers,
+                symbol_period=self.symbol_period(segment),
             )
             yield Cut(window, position=start + count, correction_error_deg=stage.error_deg, csi=csi)
             progress(count)
@@ -143,11 +121,6 @@ class SounderFeed(_SymbolFeed):
                 f"{capture.name} must state one sample rate, which sets its subcarriers; "
                 f"give --sample-rate"
             )
-        if method.transmitter is not None:
-            raise InputError(
-                f"{capture.name} does not tell which symbol left through which beam, so "
-                f"--tx-array cannot go with it; give CSI, with --subcarriers"
-            )
         super().__init__(capture, method, capture.sounding.subcarriers(rate))
         self._symbol = capture.sounding
         self._fit_windows(len(self._all))
@@ -161,21 +134,9 @@ class SounderFeed(_SymbolFeed):
     def _new_cutter(self, segment: Segment, stage: Stage) -> Any:
         return SymbolCutter(
             stage.combiner,
-            self._averaging(segment),
+            self._averaging(segment, stage),
             self._symbol,
-            full_scale=self.method.full_scale,
+            full_scale=self.options.full_scale,
             sample_rate=segment.sample_rate,
             band=self._selection.band,
         )
-
-
-def _refuse_for_symbols(name: str, method: Method) -> None:
-    reasons = {
-        "--signals": (method.signals, "its subcarriers are one signal; --band picks some of them"),
-        "--squelch": (method.squelch_db is not None, "a symbol is used only once it is found"),
-    }
-    for flag, (given, reason) in reasons.items():
-        if given:
-            raise InputError(f"{name} holds OFDM symbols, so {flag} cannot go with it: {reason}")
-    if method.options.get("dc") == "remove":
-        warnings.warn("--dc does not apply to OFDM symbols, and is ignored", stacklevel=2)
