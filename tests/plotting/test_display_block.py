@@ -166,6 +166,6 @@ def test_the_wideband_demo_window_follows_its_sliders(application):
         window.delays[1].handle.setValue(300)
         window.ranges[1].handle.setValue(25)
         wait_for(application, lambda: shows(30e-9, 0.25))
-        assert window.display.qwidget().view.panels == (False, True, True)
+        assert window.display.qwidget().view.panels == (False, True, True, False)
     finally:
         window.close()

@@ -56,12 +56,21 @@ class DelayMap(NamedTuple):
     power: np.ndarray
 
 
+class DopplerMap(NamedTuple):
+    """Linear power, (delays, Dopplers), at one or more even delays and two or more Dopplers."""
+
+    delays_s: np.ndarray
+    dopplers_hz: np.ndarray
+    power: np.ndarray
+
+
 class Panels(NamedTuple):
     """Which of the optional panels a view has."""
 
     bands: bool = False
     delays: bool = False
     plan: bool = False
+    dopplers: bool = False
 
 
 @dataclass(frozen=True)
@@ -75,6 +84,7 @@ class Frame:
     now_s: float = 0.0
     bins: Bins | None = None
     delay_map: DelayMap | None = None
+    doppler_map: DopplerMap | None = None
 
     @property
     def line(self) -> Line:
@@ -94,10 +104,11 @@ class Frame:
 
     def panels(self, earlier: Panels | None = None) -> Panels:
         """Return the panels that it needs. A frame with no path keeps the ``earlier`` ones."""
-        _, delays, plan = Panels() if self.paths or earlier is None else earlier
+        _, delays, plan, dopplers = Panels() if self.paths or earlier is None else earlier
         keys = {key for path in self.paths for key in path}
         delays = delays or "delay_s" in keys or self.delay_map is not None
-        return Panels(self.bins is not None, delays, plan or "range_m" in keys)
+        dopplers = dopplers or "doppler_hz" in keys or self.doppler_map is not None
+        return Panels(self.bins is not None, delays, plan or "range_m" in keys, dopplers)
 
     def column(self, key: str, missing: float = np.nan) -> np.ndarray:
         """Return one value of every path."""

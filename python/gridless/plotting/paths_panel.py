@@ -57,6 +57,10 @@ def _other_values(path: Line) -> list[str]:
     if "delay_s" in path:
         ns = round(1e9 * path["delay_s"], 1) + 0.0
         words.append((f"{ns:.1f} ns" if abs(ns) < 1e4 else f"{ns / 1e3:.1f} µs").replace("-", "−"))
+    if "doppler_hz" in path:
+        hz = path["doppler_hz"]
+        scaled = f"{hz / 1e3:+.2f} kHz" if abs(hz) >= 1e3 else f"{hz:+.{int(abs(hz) < 100)}f} Hz"
+        words.append(scaled.replace("-", "−"))
     if "range_m" in path:
         words.append("far" if path["range_m"] is None else f"{path['range_m']:.3g} m")
     return words

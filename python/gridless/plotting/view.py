@@ -1,5 +1,6 @@
 """The whole view: its panels on one figure."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from gridless.plotting.array_panel import ArrayPanel
 from gridless.plotting.bands_panel import BandsPanel
 from gridless.plotting.channels_panel import ChannelsPanel
 from gridless.plotting.delay_panel import DelayPanel
+from gridless.plotting.doppler_panel import DopplerPanel
 from gridless.plotting.frame import Dial, Frame, Panels
 from gridless.plotting.history_panel import HistoryPanel
 from gridless.plotting.paths_panel import ROWS, PathsPanel
@@ -21,7 +23,7 @@ from gridless.plotting.style import BAD, GOOD, INK, MUTED, PAPER
 
 SIZE_INCHES = (12.0, 6.4)
 BANDS_INCHES = 2.3  # added below, for the spectrum by frequency
-PLACES_INCHES = 2.9  # and for the angle-delay map and the plan
+PLACES_INCHES = 2.9  # and for each row of two, of the maps and the plan
 
 
 class View:
@@ -35,8 +37,12 @@ class View:
         span_s: float | None,
         panels: Panels | None = None,
     ) -> None:
-        self.panels = bands, delays, plan = panels or Panels()
-        below = bands * BANDS_INCHES + (delays or plan) * PLACES_INCHES
+        self.panels = bands, delays, plan, dopplers = panels or Panels()
+        places: list[Any] = [partial(DelayPanel, dial=dial)] * delays
+        places += [partial(DopplerPanel, delays=delays)] * dopplers
+        places += [partial(PlanPanel, array=array, dial=dial)] * plan
+        rows = [places[first : first + 2] for first in range(0, len(places), 2)]
+        below = bands * BANDS_INCHES + len(rows) * PLACES_INCHES
         self.size_inches = SIZE_INCHES[0], SIZE_INCHES[1] + below
         self.figure = figure = Figure(self.size_inches, facecolor=PAPER)
         share = SIZE_INCHES[1] / self.size_inches[1]
@@ -58,13 +64,12 @@ class View:
         if bands:
             self.bands = BandsPanel(axes(0.05, -0.285, 0.925, 0.235), dial, span_s is not None)
             self._panels.append(self.bands)
-        bottom = 0.055 - below / SIZE_INCHES[1]
-        if delays:
-            width = 0.565 if plan else 0.92
-            self._panels.append(DelayPanel(axes(0.065, bottom, width, 0.34), dial))
-        if plan:
-            left = 0.70 if delays else 0.065
-            self._panels.append(PlanPanel(axes(left, bottom, 0.985 - left, 0.34), array, dial))
+        for count, row in enumerate(rows, 1):
+            bottom = 0.055 - (bands * BANDS_INCHES + count * PLACES_INCHES) / SIZE_INCHES[1]
+            middle = 0.70 if row[-1].func is PlanPanel else 0.56
+            edges = [(0.065, middle - 0.07), (middle, 0.985)] if row[1:] else [(0.065, 0.985)]
+            for make, (left, right) in zip(row, edges, strict=True):
+                self._panels.append(make(axes(left, bottom, right - left, 0.34)))
         # Matplotlib reads what stands between dollar signs as a formula.
         heading = (title or "Paths of the channel").replace("$", r"\$")
         heading = heading if len(heading) <= 56 else f"{heading[:24]}…{heading[-31:]}"
