@@ -7,7 +7,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, gridless
 
-from flowgraphs import rows, run, source, tag
+from flowgraphs import listen, rows, run, source, tag
 from gridless import Array, Channel, Combiner, Estimate, InputError, OfdmSymbol, Path
 from gridless.blocks.messages import estimate_message
 from gridless.streaming.closed_loop import channel_beams
@@ -93,3 +93,38 @@ def test_a_beam_at_the_channel_is_one_that_the_hardware_can_set():
     assert (np.abs(matrices[:, 0] @ channel) > 0.95 * size * np.abs(channel).sum()).all()
     with pytest.raises(InputError, match="go on sensing"):
         channel_beams(BEAMS, channel)
+
+
+def steered(samples, frame):
+    """Return the first chain's samples in a loop that Path Gain closes, and its messages."""
+    sensing, top = Combiner.phase_shifters(6, 16, count=4), gr.top_block()
+    hybrid = gridless.hybrid_combiner(sensing, frame_snapshots=frame)
+    windows = gridless.covariance_sink(sensing, 64)
+    estimator, gains = gridless.angle_estimator(ARRAY, sensing), gridless.path_gain(ARRAY, sensing)
+    chains = blocks.vector_sink_c(6)
+    top.connect(source(samples), hybrid, gains, blocks.null_sink(4 * 8))
+    top.connect(hybrid, windows)
+    top.connect(hybrid, chains)
+    top.msg_connect(windows, "window", estimator, "window")
+    top.msg_connect(estimator, "angles", gains, "angles")
+    top.msg_connect(gains, "weights", hybrid, "weights")
+    inbox = listen(top, gains, "weights")
+    run(top)
+    return rows(chains, 6)[:, 0] / np.abs(sensing.matrices[0, 0, 0]), inbox.messages
+
+
+def test_the_loop_steers_at_the_channel_and_senses_when_it_goes():
+    draw = Channel(ARRAY, AZIMUTHS, fading="static", snr_db=20).draw(5 * 128)
+    draw.samples[256:384] = 0
+    heard, messages = steered(draw.samples, 128)
+    levels = np.abs(heard).reshape(5, -1).mean(axis=1) / np.abs(draw.csi[0]).sum()
+    assert levels[1] == pytest.approx(1, abs=0.02) and levels[4] == pytest.approx(1, abs=0.02)
+    assert levels[0] == pytest.approx(levels[3], rel=0.1) and levels[0] < 0.5
+    assert [message["position"] for message in messages] == [128, 256, 384, 512, 640]
+
+
+def test_where_no_frames_are_marked_each_window_is_answered():
+    messages = steered(Channel(ARRAY, AZIMUTHS, fading="static").draw(192).samples, 0)[1]
+    assert [(m["position"], "combiner" in m) for m in messages] == [
+        (64 * n, True) for n in (1, 2, 3)
+    ]

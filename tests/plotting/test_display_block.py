@@ -10,7 +10,7 @@ import pytest
 from gnuradio import gr, gridless
 from PyQt5 import QtWidgets
 
-from gridless.blocks.messages import estimate_message
+from gridless.blocks.messages import estimate_message, spectrum_message
 from gridless.plotting.history import CAPACITY
 
 RING = gridless.Array.ring(8, 2.4e9)
@@ -169,3 +169,16 @@ def test_the_wideband_demo_window_follows_its_sliders(application):
         assert window.display.qwidget().view.panels == (False, True, True, False)
     finally:
         window.close()
+
+
+def test_a_doppler_map_is_shown_until_a_window_fails():
+    block, path = gridless.display(RING), gridless.Path(50.0, 0.1, 1.0, doppler_hz=20.0)
+    scan = np.zeros(1), np.arange(-40.0, 40), np.exp(-((np.arange(-60, 20)[None] / 5) ** 2))
+    angles = estimate_message(gridless.Estimate(0, 20, "ok", paths=(path,)))
+    deliver(
+        block, ("angles", angles), ("spectrum", spectrum_message(0, np.ones(9), doppler_map=scan))
+    )
+    curve = block.qwidget().view.figure.axes[-1].lines[-1]
+    assert curve.get_visible() and curve.get_xdata()[curve.get_ydata().argmax()] == 20
+    deliver(block, ("angles", estimate_message(gridless.Estimate(20, 20, "silent"))))
+    assert block.qwidget().view.panels.dopplers and not curve.get_visible()

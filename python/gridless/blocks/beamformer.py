@@ -12,8 +12,7 @@ from gridless.blocks.pmts import symbol
 from gridless.blocks.ports import signature
 from gridless.blocks.weights_message import read_weights
 from gridless.calibration.calibration import Calibration
-from gridless.model.arguments import checked_combiner
-from gridless.model.combiner import Combiner
+from gridless.model.combiner import Combiner, checked_combiner
 from gridless.streaming.switchover import SetWeights, Switchover
 
 

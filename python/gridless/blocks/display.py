@@ -14,15 +14,15 @@ from gridless.blocks.block import Block
 from gridless.blocks.messages import (
     read_bins,
     read_delay_map,
+    read_doppler_map,
     read_estimate,
     read_spectrum,
     read_truth,
 )
 from gridless.blocks.pmts import symbol
 from gridless.checks import InputError, finite_number, positive_number
-from gridless.model.arguments import checked_array
-from gridless.model.measured_array import AnyArray
-from gridless.plotting.frame import FAULTS, Bins, DelayMap, Dial, Frame
+from gridless.model.measured_array import AnyArray, checked_array
+from gridless.plotting.frame import FAULTS, Bins, DelayMap, Dial, DopplerMap, Frame
 from gridless.plotting.history import CAPACITY, History, Line, joined
 
 _STALE_S = 2.0
@@ -127,7 +127,7 @@ class display(Block):
             self._dial_drawn = self._dial
             self._widget.set_view(View(self._array, self._dial, self._title, self._span_s, panels))
         if not self._frame.paths and self._frame.line.get("status", "ok") != "ok":
-            self._frame = replace(self._frame, spectrum=None, delay_map=None)  # it has neither
+            self._frame = replace(self._frame, spectrum=None, delay_map=None, doppler_map=None)
         now = time.monotonic()
         self._widget.view.show(replace(self._frame, now_s=now), *self._pace(now))
 
@@ -171,11 +171,13 @@ class display(Block):
 
     def _read_spectrum(self, message: Any) -> None:
         power, bins, scan = read_spectrum(message), read_bins(message), read_delay_map(message)
+        turning = read_doppler_map(message)
         self._frame = replace(
             self._frame,
             spectrum=power if len(power) else None,
             bins=bins and Bins(*bins),
             delay_map=DelayMap(*scan) if scan and len(scan[0]) > 1 else None,
+            doppler_map=DopplerMap(*turning) if turning and len(turning[1]) > 1 else None,
         )
 
     def _read_truth(self, message: Any) -> None:

@@ -42,6 +42,7 @@ class GainStream:
         self._chunk = -(-chunk // self._block_length) * self._block_length
         self._timeline = Timeline(combiner, sample_rate)
         self._offset = 0  # of the first snapshot held
+        self._framed = 0  # the end of the last estimate that ended a frame
         self._samples: deque[np.ndarray] = deque()
         self._borrowed = 0  # how many of the last arrays are still the caller's
         self._marks: deque[Mark] = deque()
@@ -113,7 +114,10 @@ class GainStream:
         samples = without_pilots(self._pop(count), self._pilots, position)
         run = SymbolRun(offset, count, position, timeline.schedule.combiner, None, samples)
         solved = self._solver.solve(known, run, timeline.sample_rate and 1 / timeline.sample_rate)
-        if self._offset == timeline.frame_end:
+        # Behind a real beamformer no frames are marked, so each estimate ends one.
+        unmarked = timeline.frame_end is None and self._framed < known.end <= self._offset
+        if unmarked or self._offset == timeline.frame_end:
+            self._framed = known.end
             return solved._replace(frame_position=position + count)
         return solved
 
