@@ -73,6 +73,8 @@ def scene_of(array: AnyArray, estimate: Found) -> Scene:
     moves = np.eye(3)[axes, :, None] * reach[:, None]
     places = np.hstack([found, *(found + moves), *(found - moves)])
     places[2] = np.maximum(places[2], 0.0)
+    if not isinstance(array, Array):
+        places[1] = places[1].clip(*array.elevation_deg_range)
     steps = np.tile(widths, 1 + 2 * len(axes))
     columns = np.array(
         [_responses(array, places)]
@@ -124,7 +126,10 @@ def _widest(array: AnyArray, axis: int) -> float:
 def _slopes(array: AnyArray, places: np.ndarray, axis: int) -> np.ndarray:
     """Return the responses' derivatives along an axis, less the part that only turns the phase."""
     step, responses = _STEP * _widest(array, axis), _responses(array, places)
-    slopes = (_responses(array, places + step * np.eye(3)[:, [axis]]) - responses) / step
+    if axis == 1 and not isinstance(array, Array):  # a table's common phase jumps at the horizon
+        slopes = np.radians(1) * array.steering_slopes(*places[:2])[1]
+    else:
+        slopes = (_responses(array, places + step * np.eye(3)[:, [axis]]) - responses) / step
     along = (responses.conj() * slopes).sum(axis=0) / (np.abs(responses) ** 2).sum(axis=0)
     return slopes - responses * along
 
@@ -151,6 +156,11 @@ def _directions(array: AnyArray, elevation: bool) -> np.ndarray:
         return array.steering(low + span * (np.arange(count) + 0.5) / count)
     # A spiral of equal areas. A flat array hears the lower half of the sphere as the upper.
     turns = np.arange(int(np.clip(count**2 / np.pi, *_DIRECTIONS)))
-    lowest = 0.0 if isinstance(array, Array) and not np.ptp(array.positions[:, 2]) else -1.0
-    heights = lowest + (1 - lowest) * (turns + 0.5) / len(turns)
-    return array.steering(_GOLDEN_DEG * turns, np.degrees(np.arcsin(heights)))
+    azimuths = _GOLDEN_DEG * turns
+    if isinstance(array, Array):
+        lowest, highest = -1.0 if np.ptp(array.positions[:, 2]) else 0.0, 1.0
+    else:
+        lowest, highest = np.sin(np.radians(array.elevation_deg_range))
+        azimuths = low + azimuths % 360 * span / 360
+    heights = lowest + (highest - lowest) * (turns + 0.5) / len(turns)
+    return array.steering(azimuths, np.degrees(np.arcsin(heights)))

@@ -62,7 +62,7 @@ def path_slopes(
         slopes[:3] = front.log_slopes(_wavenumbers(array, offsets)) * responses
     else:
         phases = _delay_phases(delay_s, offsets, responses.shape[-1])
-        slopes[0] = array.steering_slopes(azimuth_deg)[0] * phases
+        slopes[:2] = array.steering_slopes(azimuth_deg, elevation_deg)[:, None] * phases
     slopes[3] = -2j * np.pi * offsets * responses
     return slopes
 
