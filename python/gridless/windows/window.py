@@ -127,7 +127,7 @@ class Window:
     groups: tuple[Group, ...]
     subcarriers: np.ndarray | None = field(default=None, repr=False, compare=False)
     symbol_period: float | None = None
-    _is_one_block: bool = field(default=False, repr=False)
+    _block_length: int | None = field(default=None, repr=False)  # as `whole_window` was given
 
     @classmethod
     def from_samples(
@@ -267,13 +267,13 @@ def whole_window(
 
     It is one block, unless ``block_length`` is above 1. Uneven ``times`` are in symbol periods.
     """
-    count, one_block = len(values), block_length == 1
+    count = len(values)
     check_whole(count, values[0].size)
     blocks: Iterable[tuple[np.ndarray, int]] = [(np.arange(count)[None], position)]
-    if not one_block:
+    if block_length > 1:
         blocks = blocks_of(count, combiner, position, block_length)
     groups = _kept(measure_slots(values, combiner, blocks, times))
-    return Window(combiner, offset, count, groups, subcarriers, symbol_period, one_block)
+    return Window(combiner, offset, count, groups, subcarriers, symbol_period, block_length)
 
 
 def check_whole(snapshots: int, values: int) -> None:
@@ -288,7 +288,7 @@ def check_whole(snapshots: int, values: int) -> None:
 def join(earlier: Window, later: Window) -> Window:
     """Return the window of two consecutive windows through the same combiner."""
     groups = (*earlier.groups, *later.groups)
-    if earlier._is_one_block:
+    if earlier._block_length == 1:
         groups = _end_to_end(groups, [0] * len(earlier.groups) + [earlier.snapshots])
     else:
         groups = stacked_by_layout(groups) if _is_whole(earlier) else _by_layout(groups)
@@ -339,8 +339,7 @@ def stacked_by_layout(groups: Sequence[Group]) -> tuple[Group, ...]:
 
 
 def _is_whole(window: Window) -> bool:
-    timed = window.symbol_period is not None
-    return timed or window._is_one_block or window.subcarriers is not None
+    return bool(window.symbol_period or window._block_length) or window.subcarriers is not None
 
 
 def _kept(batches: Iterable[Batch]) -> tuple[Group, ...]:
