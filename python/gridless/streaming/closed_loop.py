@@ -74,7 +74,7 @@ def refit(array: AnyArray, sensed: Estimate, window: Window) -> Estimate:
     if not any(group.values.any() for group in window.groups):
         return Estimate(window.offset, window.snapshots, "silent" if window.groups else "too_short")
     steering = path_steering(array, sensed.paths + sensed.outside)
-    health = Health(sensed.dead_elements, sensed.dead_chains)
+    health = Health.of(sensed)
     residual, freedom, powers = 0.0, 0.0, np.zeros(steering.shape[1])
     for group in window.groups:
         view = whitened(window.combiner, group.layout, health)
