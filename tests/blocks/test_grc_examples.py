@@ -59,7 +59,7 @@ def scripts(tmp_path_factory):
     folder = tmp_path_factory.mktemp("examples")
     environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(folder)}
     edited = [rewired(name, channels, folder) for name in RADIOS for channels in (2, 8)]
-    edited.append(rewired("usrp_sounder", 4, folder))
+    edited += [rewired("usrp_sounder", channels, folder) for channels in (2, 4, 8)]
     command = [sys.executable, shutil.which("grcc"), "-o", folder, *EXAMPLES, *edited]
     done = subprocess.run(command, env=environment, cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
@@ -317,6 +317,29 @@ def test_the_usrp_sounder_calibrates_on_its_own_symbol_and_its_recording_replays
     with running(top):
         again = inbox.wait_for(near([AZIMUTH_DEG, ECHO_DEG]))
     assert delays(again) == pytest.approx(delays(live), abs=2e-9)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_usrp_sounder_is_heard_flat_on_every_family(build, monkeypatch, family):
+    monkeypatch.setattr(FakeUsrp, "family", FAMILIES[family])
+    top = build(f"usrp_sounder_{FAMILIES[family].channels}")
+    top.usrp.transmitter = top.transmitter
+    top.receiver.set_snapshots(4)
+    top.receiver.set_paths(1)
+    angles = listen(top, top.receiver)
+    with running(top):
+        message = angles.wait_for(lambda message: message["paths"])
+    assert message["carrier_offset_hz"] == pytest.approx(OFFSET_HZ, rel=0.01)
+    # The stand-in passes 0.3 of what is sent, 0.3, and an odd ratio at either end would halve it.
+    assert message["channel_power"][0] == pytest.approx(0.09**2 * 256 / 200, rel=0.3)
+
+
+def test_radios_that_cannot_agree_on_a_rate_are_refused(build, monkeypatch):
+    monkeypatch.setattr(FakeUsrpSink, "own_family", FAMILIES["X310"])
+    with pytest.raises(SystemExit, match="divides both clocks"):
+        build("usrp_sounder", tx_address="another")
+    top = build("usrp_sounder", tx_address="another", samp_rate=12.5e6)
+    assert top.usrp.rate == top.transmitter.rate == 12.5e6
 
 
 def test_the_calibration_flowgraph_saves_the_errors_and_ends(build):
