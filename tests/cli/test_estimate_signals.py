@@ -81,8 +81,6 @@ def test_every_output_shows_the_bands(tmp_path, own_metadata):
     [
         ([], "give --sample-rate"),
         (["--covariance"], "no spectrum"),
-        (["--csi", "csi.npy"], "pick a --band"),
-        (["--sample-rate", RATE, "--block-length", 8], "steady tone"),
         (["--sample-rate", RATE, "--snapshots", 8], "raise snapshots"),
         (["--tx-array", "tx.csv", "--precoder", "f.npy"], "spreads the signal"),
     ],

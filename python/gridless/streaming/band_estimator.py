@@ -48,11 +48,17 @@ class BandEstimator:
         self._sample_rate = positive_number("sample_rate", sample_rate)
         self._stream = StreamEstimator(array, **options)
         self._selection = Selection.checked(band, signals, options)
+        self._doppler = bool(options.get("doppler"))
         if not self._selection:
             raise InputError("give a band, or signals=True; an Estimator takes the whole spectrum")
 
     def estimate(
-        self, samples: ArrayLike, combiner: Combiner | None = None, *, offset: int = 0
+        self,
+        samples: ArrayLike,
+        combiner: Combiner | None = None,
+        *,
+        offset: int = 0,
+        block_length: int = 1,
     ) -> list[BandEstimate]:
         """Return (band_hz, estimate) for the band, or for each signal from the lowest frequency.
 
@@ -60,12 +66,13 @@ class BandEstimator:
         estimate, whose status says why.
 
         Args:
-            samples, combiner, offset: as in `Window.from_samples`.
+            samples, combiner, offset, block_length: as in `Window.from_samples`.
         """
         combiner = checked_combiner(combiner, self._stream.estimator.array)
         values, offset = checked_samples(samples, combiner), whole_number("offset", offset, 0)
-        self._stream.estimator.check(combiner)
-        averaging = Averaging.checked("block", len(values), None, 1)
+        self._stream.estimator.check(combiner, block_length)
+        length = -(-len(values) // block_length) * block_length
+        averaging = Averaging.checked("block", length, None, block_length, self._doppler)
         windower = band_windower(
             self._selection, combiner, averaging, self._sample_rate, offset, offset
         )

@@ -31,9 +31,12 @@ def emitter_parts(bands: Sequence[Band], estimates: Sequence[Estimate]) -> list[
 
 
 def _meet(one: Band, other: Band) -> bool:
-    """Return whether no more than a fade lies between two bands."""
+    """Return whether no more than a fade lies between two bands. A tone has no fades."""
     (low, top), (bottom, high) = sorted((one.edges_hz, other.edges_hz))
-    return bottom - top <= max(top - low, high - bottom) / 4
+    return (
+        min(one.spread_hz, other.spread_hz) > 0
+        and bottom - top <= max(top - low, high - bottom) / 4
+    )
 
 
 def _same_paths(first: Estimate, second: Estimate) -> bool:

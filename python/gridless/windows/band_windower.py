@@ -9,7 +9,15 @@ import numpy as np
 from gridless.checks import InputError
 from gridless.model.combiner import Combiner
 from gridless.windows.averaging import Averaging
-from gridless.windows.bands import NO_RATE, SHOWN_BINS, Band, Selection, Spectrum, moments
+from gridless.windows.bands import (
+    NO_RATE,
+    SHOWN_BINS,
+    Band,
+    Selection,
+    Spectrum,
+    moments,
+    takes_tones,
+)
 from gridless.windows.cross_spectra import (
     Analyser,
     CrossSpectra,
@@ -19,6 +27,8 @@ from gridless.windows.cross_spectra import (
 )
 from gridless.windows.measurements import Layout
 from gridless.windows.signals import Signal, coherent_power, find_signals
+from gridless.windows.tone import Tone
+from gridless.windows.tone_windower import ToneWindower
 from gridless.windows.window import Group, Window
 
 _FLOOR_PARTS = 32
@@ -114,6 +124,9 @@ class BandWindower:
         hz = (bins / spectra.bins - 0.5) * self._rate
         centre, spread = moments(hz, weights) if weights.any() else (float(hz.mean()), 0.0)
         window = self._window(spectra, sums, frames, _flatness)
+        if self._averaging.block_length > 1:  # gains are then summed over blocks, at this offset
+            tone = Tone(2 * np.pi * centre / self._rate, 0.0)
+            window = replace(window, groups=tuple(replace(g, tone=tone) for g in window.groups))
         return Band(edges_hz, centre, spread, window)
 
     def _window(
@@ -157,9 +170,10 @@ def band_windower(
     sample_rate: float | None,
     offset: int,
     position: int,
-) -> BandWindower:
+) -> BandWindower | ToneWindower:
     """Return what divides such a stream, or raise InputError."""
     if sample_rate is None:
         raise InputError(NO_RATE)
     selection.check(combiner, averaging, sample_rate)
-    return BandWindower(selection, combiner, averaging, sample_rate, offset, position)
+    kind = ToneWindower if takes_tones(combiner, averaging) else BandWindower
+    return kind(selection, combiner, averaging, sample_rate, offset, position)

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridless.checks import InputError, false_alarm_rate, finite_array
+from gridless.checks import InputError, false_alarm_rate
 from gridless.model.combiner import Combiner
+from gridless.options import checked_band
 from gridless.windows.averaging import Averaging
 from gridless.windows.cross_spectra import (
     LEAST_BINS,
@@ -55,18 +56,6 @@ class Spectrum(NamedTuple):
     signals: tuple[Band, ...] | None  # None where there was no search
 
 
-def checked_band(band: Any) -> tuple[float, float] | None:
-    """Return a band's edges, or None for none."""
-    if band is None:
-        return None
-    edges = finite_array("band", band)
-    if edges.shape != (2,) or edges[0] >= edges[1]:
-        raise InputError(
-            f"band must be a low and a higher frequency, in Hz from the carrier, not {band!r}"
-        )
-    return float(edges[0]), float(edges[1])
-
-
 @dataclass(frozen=True)
 class Selection:
     """Which parts of the spectrum get windows."""
@@ -93,24 +82,32 @@ class Selection:
         if not self:
             return
         what = "finding signals" if self.signals else "picking a band"
-        if averaging.block_length > 1:
+        tones = takes_tones(combiner, averaging)
+        if combiner.chains < 2 and not tones:
             raise InputError(
-                f"{what} cannot go with a block length above 1: a block is summed as one steady "
-                f"tone, which leaves no spectrum to divide"
+                f"{what} takes at least two chains, to compare in each bin; or tones, and a block "
+                f"length that spans a sweep"
             )
-        if combiner.chains < 2:
-            raise InputError(f"{what} takes at least two chains, to compare in each bin")
         if not combiner.fixed and (held := combiner.dwell - combiner.settling) < 2 * LEAST_BINS:
             raise InputError(
                 f"{what} takes a dwell of at least {2 * LEAST_BINS} settled snapshots, not {held}: "
                 f"faster switching spreads every signal over the whole spectrum"
             )
-        if LEAST_BINS * len(combiner.matrices) * combiner.chains**2 > MOST_VALUES:
+        if not tones and LEAST_BINS * len(combiner.matrices) * combiner.chains**2 > MOST_VALUES:
             raise InputError(f"{what} takes too much memory with so many chains and matrices")
         if averaging.hop < 2 * LEAST_BINS:
             raise InputError(
                 f"{what} takes windows and hops of at least {2 * LEAST_BINS} snapshots, not "
                 f"{averaging.hop}, and thousands for fine resolution; raise snapshots"
+            )
+        if tones and (length := run_length(combiner, averaging)) < 2 * LEAST_BINS:
+            raise InputError(
+                f"{what} with Doppler takes blocks of at least {2 * LEAST_BINS} snapshots, not "
+                f"{length}: gains that change faster spread over the whole spectrum"
+            )
+        if tones and not combiner.fixed and averaging.hop < combiner.dwell:
+            raise InputError(
+                f"{what} takes windows and hops of at least a dwell, {combiner.dwell} snapshots"
             )
         if sample_rate is not None and self.band is not None:
             self._check_band(self.band, combiner, averaging, sample_rate)
@@ -124,7 +121,7 @@ class Selection:
                 f"that was sampled; give it in Hz from the carrier"
             )
         bins = bin_count(combiner, averaging.snapshots, averaging.hop, self.share(rate))
-        if bins * self.share(rate) < 1:
+        if bins * self.share(rate) < 1 and not takes_tones(combiner, averaging):
             raise InputError(
                 f"the band is {band[1] - band[0]:g} Hz wide, but these windows resolve only "
                 f"{rate / bins:g} Hz; widen it, or lengthen the window"
@@ -134,6 +131,21 @@ class Selection:
     def share(self, sample_rate: float) -> float:
         """Return the band's share of the sampled spectrum."""
         return 1.0 if self.band is None else (self.band[1] - self.band[0]) / sample_rate
+
+
+def takes_tones(combiner: Combiner, averaging: Averaging) -> bool:
+    """Return whether windows need the phase from snapshot to snapshot, which cross spectra lose.
+
+    Through a fixed combiner a block's sum only narrows the band, so it adds nothing to them.
+    """
+    return averaging.doppler or (averaging.block_length > 1 and not combiner.fixed)
+
+
+def run_length(combiner: Combiner, averaging: Averaging) -> int:
+    """Return the snapshots over which a tone is steady in each chain."""
+    if not combiner.fixed:
+        return combiner.dwell - combiner.settling
+    return averaging.block_length if averaging.block_length > 1 else averaging.hop
 
 
 def moments(values: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
