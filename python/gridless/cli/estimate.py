@@ -158,7 +158,8 @@ def _csi_output(path: str, replay: Replay) -> Iterator[Callable[[Result], None]]
             write(offset, rows)
             offset += len(rows)
 
-    with closing(reader.samples), csi_file(path, replay.feed.csi_shape(replay.antennas)) as write:
+    shape, summed = replay.feed.csi_shape(replay.antennas), replay.method.options.signals
+    with closing(reader.samples), csi_file(path, shape, summed) as write:
         yield add
     if unsolved:
         warnings.warn(

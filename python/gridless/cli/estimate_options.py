@@ -74,8 +74,6 @@ def given_method(arguments: argparse.Namespace) -> Method:
     check_flags(arguments)
     options = StreamOptions(**{one.name: _value(arguments, one) for one in _FLAGGED})
     method = Method(options, arguments.snapshots, arguments.block_length, bool(arguments.dc))
-    if arguments.signals and arguments.csi:
-        raise InputError("--csi is one channel, and each of --signals has its own; pick a --band")
     if (arguments.tx_array is None) != (arguments.precoder is None):
         raise InputError("--tx-array and --precoder go together; give both")
     if arguments.tx_array is not None:

@@ -60,3 +60,4 @@ class Result(NamedTuple):
     stage: Stage  # with the array and the estimator of the estimate's band
     spectrum: Spectrum | None = None
     csi: tuple[np.ndarray, int] | None = None  # (symbols, subcarriers, M), and its position
+    bands_hz: tuple[tuple[float, float], ...] = ()  # of all the window's signals

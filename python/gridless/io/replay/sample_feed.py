@@ -14,6 +14,7 @@ from gridless.io.setup import Setup
 from gridless.model.combiner import Combiner
 from gridless.model.measured_array import AnyArray
 from gridless.streaming.gains import PathGains
+from gridless.streaming.signal_channel import own_part
 from gridless.streaming.stream import Cut, StreamCutter
 from gridless.streaming.sweeps import SweepEstimator
 from gridless.streaming.timeline import Mark, Schedule
@@ -90,11 +91,12 @@ class SampleFeed:
         for batch in _batches(cuts):
             for cut, found in zip(batch, stage.stream_estimator.findings_of(batch), strict=True):
                 csi = None if cut.csi is None else (cut.csi, cut.position - len(cut.csi))
+                bands = tuple(one.notes["band_hz"] for one in found if "band_hz" in one.notes)
                 for estimate, notes, window, estimator, trouble in found:
                     if trouble:
                         estimate = replace(estimate, advice=trouble)
                     own = stage._replace(array=estimator.array, estimator=estimator)
-                    yield Result(estimate, notes, window, segment, own, cut.spectrum, csi)
+                    yield Result(estimate, notes, window, segment, own, cut.spectrum, csi, bands)
 
     def csi_shape(self, antennas: int) -> tuple[int, ...]:
         """Return the shape of the whole capture's channel at the antennas."""
@@ -110,7 +112,11 @@ class SampleFeed:
         position = segment.position + estimate.offset - segment.start
         for first, last in self._runs(position, estimate.snapshots, stage.array.size):
             samples = self._read(reader, segment, stage, estimate.offset + first, last - first)
-            yield solver.channel(samples, position + first)
+            channel = solver.channel(samples, position + first)
+            if self.options.signals and estimate.paths and segment.sample_rate:
+                band_hz = result.notes["band_hz"]
+                channel = own_part(channel, band_hz, result.bands_hz, segment.sample_rate)
+            yield channel
 
     def _gains(self, result: Result, combiner: Combiner) -> PathGains:
         form = self.block_length, self.subcarriers, self.symbol_period(result.segment)
