@@ -34,6 +34,18 @@ parameters:
     dtype: int
     default: '1'
     hide: ${ 'part' if block_length == 1 else 'none' }
+-   id: band
+    label: Band (Hz)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if band is None else 'none' }
+-   id: doppler
+    label: Doppler
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if doppler else 'part' }
 -   id: live
     label: Live
     dtype: bool
@@ -100,6 +112,7 @@ asserts:
 - ${ averaging == 'block' or hop is None or 1 <= hop <= snapshots }
 - ${ averaging == 'block' or hop is None or snapshots % hop == 0 }
 - ${ combiner.fixed or combiner.dwell % sounding.period == 0 }
+- ${ band is None or (len(band) == 2 and band[0] < band[1]) }
 - ${ sample_rate >= 0 }
 - ${ frequency_hz is None or frequency_hz > 0 }
 - ${ retune_s is None or retune_s >= 0 }
@@ -121,9 +134,12 @@ templates:
             sample_rate=${sample_rate},
             frequency_hz=${frequency_hz},
             retune_s=${retune_s},
+            band=${band},
+            doppler=${doppler},
         )
     callbacks:
     - set_snapshots(${snapshots})
+    - set_band(${band})
     - set_frequency_hz(${frequency_hz})
 
 documentation: |-
@@ -131,7 +147,7 @@ documentation: |-
 
     Input
     in: the M chains. Reads the tags rx_time, rx_rate, rx_freq, schedule and correction.
-    command: a retune, as for a USRP: a dictionary or a pair with the key freq.
+    command: a retune, as for a USRP: a dictionary or a pair with the key freq. The key band picks a band.
 
     Output
     window: a message for each window. Its status is no_symbol while the symbol is not heard.
@@ -143,6 +159,8 @@ documentation: |-
     Window: the symbols that an estimate rests on.
     Averaging, Hop: a sliding average gives a window every Hop symbols (None: a quarter window).
     Block Length: the symbols over which the gains stay constant, such as one sweep of an analog beamformer.
+    Band: (low, high) in Hz from the carrier, to use only the subcarriers in it. None is all of them.
+    Doppler: time the symbols, for an Angle Estimator with Doppler. Each path's Doppler then includes the carrier offset.
     Live: No for a recording or a simulation, which loses nothing and repeats exactly. Yes for a radio, which is never kept waiting.
     Full Scale: the converter's limit on I and Q (1.0 for a USRP), to name clipping chains.
     Converter Offset: added to rx_freq to give the carrier at the antennas.

@@ -114,15 +114,14 @@ class receiver(gr.hier_block2):
             "frequency_hz": frequency_hz,
             "retune_s": retune_s,
             "band": band,
+            "doppler": doppler,
         }
         self._sink: covariance_sink | ofdm_sounder
         if sounding is None:
             windows |= {"pilots": pilots, "squelch_db": squelch_db, "signals": signals}
             windows |= {"false_alarm": false_alarm, "dc": dc, "symbol_period": symbol_period}
-            self._sink = covariance_sink(combiner, snapshots, doppler=doppler, **windows)
+            self._sink = covariance_sink(combiner, snapshots, **windows)
         else:
-            if windows.pop("band") is not None or doppler:
-                raise InputError("the OFDM Sounder takes no band and gives no times")
             self._sink = ofdm_sounder(combiner, sounding, snapshots, **windows)
         self._estimator = angle_estimator(
             array,
@@ -214,8 +213,7 @@ class receiver(gr.hier_block2):
 
     def set_band(self, band: tuple[float, float] | None) -> None:
         """Use only this part of the spectrum, in Hz from the carrier, or all of it with None."""
-        if isinstance(self._sink, covariance_sink):
-            self._sink.set_band(band)
+        self._sink.set_band(band)
 
     def set_frequency_hz(self, frequency_hz: float | None) -> None:
         """Tell of a retune that sets no tag. Like ``rx_freq``, this is the radio's frequency."""

@@ -26,9 +26,10 @@ from gridless.checks import (
 )
 from gridless.model.combiner import Combiner
 from gridless.model.subcarriers import checked_subcarriers
+from gridless.options import checked_band
+from gridless.streaming.run_solver import SymbolRun
 from gridless.streaming.stream import Cut
-from gridless.streaming.symbol_gain_stream import SymbolRun
-from gridless.windows.bands import Band, Spectrum, checked_band
+from gridless.windows.bands import Band, Spectrum
 from gridless.windows.measurements import PLAIN, Layout, checked_timing
 from gridless.windows.tone import Tone
 from gridless.windows.window import Group, Window
@@ -146,18 +147,21 @@ def read_symbols(message: Any, subcarriers: int) -> SymbolRun:
             for key in ("offset", "snapshots", "position")
         )
         combiner, offsets_hz = read_combiner_pmt(found["combiner"]), _subcarriers(found)
-        csi, shape = None, (count, subcarriers, combiner.chains)
+        csi, sounded = None, _subcarriers(found, "sounded")
         if "values" in found:
             csi = read_matrix(found)
-            if csi.shape != shape or offsets_hz is None or len(offsets_hz) != subcarriers:
+            used = 0 if offsets_hz is None else len(offsets_hz)
+            every = used if sounded is None else len(sounded)
+            if csi.shape != (count, used, combiner.chains) or every != subcarriers:
                 raise InputError(
-                    f"its CSI is {csi.shape} and not {shape}; give one sounding symbol"
+                    f"its CSI is {csi.shape}, and the symbol has {subcarriers} subcarriers; "
+                    f"give one sounding symbol"
                 )
-        return SymbolRun(offset, count, position, combiner, offsets_hz, csi)
+        return SymbolRun(offset, count, position, combiner, offsets_hz, csi, sounded)
 
 
-def _subcarriers(found: dict[str, Any]) -> np.ndarray | None:
-    return checked_subcarriers(from_pmt(found["subcarriers"])) if "subcarriers" in found else None
+def _subcarriers(found: dict[str, Any], key: str = "subcarriers") -> np.ndarray | None:
+    return checked_subcarriers(from_pmt(found[key])) if key in found else None
 
 
 def _spectrum_entries(spectrum: Spectrum) -> dict[str, Any]:

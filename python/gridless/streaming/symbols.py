@@ -152,7 +152,9 @@ class SymbolCutter:
             )
         if self._sounder is None:
             position = timeline.position(offset)
-            self._sounder = Sounder(self._symbol, schedule.combiner, offset, position)
+            self._sounder = Sounder(
+                self._symbol, schedule.combiner, offset, position, self._averaging.doppler
+            )
         self._count_clipping(samples, offset)
         cuts += self._take(self._sounder.push(samples))
         empty = self._sounder.decided // self._symbol.period - 1
@@ -216,7 +218,10 @@ class SymbolCutter:
         if subcarriers is not None and self._band:
             self._sounded, self._used = subcarriers, in_band(subcarriers, self._band)
             subcarriers = subcarriers[self._used]
-        self._run = _Run(status, combiner, self._averaging, subcarriers, self._reached, lead)
+        period_s = self._averaging.period_s(rate, self._symbol.period) if rate else None
+        self._run = _Run(
+            status, combiner, self._averaging, subcarriers, period_s, self._reached, lead
+        )
         return cuts
 
     def _close(self) -> list[Cut]:
@@ -267,12 +272,13 @@ class _Run:
         combiner: Combiner,
         averaging: Averaging,
         subcarriers: np.ndarray | None,
+        period_s: float | None,
         offset: int,
         lead: int,
     ) -> None:
         self.status, self.combiner, self.lead = status, combiner, lead
         self.carrier_offset_hz = 0.0
-        self._averaging, self._subcarriers = averaging, subcarriers
+        self._averaging, self._subcarriers, self._period_s = averaging, subcarriers, period_s
         self._offset = self._hop_start = offset
         # The first hop is shortened so that the others start with a block.
         self._hop_end = offset + averaging.hop - (offset + lead) % averaging.block_length
@@ -313,6 +319,7 @@ class _Run:
             position=start + self.lead,
             block_length=self._averaging.block_length,
             subcarriers=self._subcarriers,
+            symbol_period=self._period_s,
         )
         self._window = self._average.add(hop)
 

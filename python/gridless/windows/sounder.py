@@ -23,6 +23,7 @@ _SURE = 4.0  # deviations from which an offset is taken as real
 _SPOILT = 4.0  # times the usual energy outside the paths' span
 _SPOILT_BEAM = 0.05  # of that inside it: less may be a late echo that only this beam hears
 _MOST_DRIFT = 2e-4  # between two sample clocks
+_BEATING = 0.25  # samples by which the beating of paths' Dopplers can seem to delay a symbol
 _MOST_RESTS = 15  # batches between two searches, while nothing gets louder
 _LOUDER = 1.1
 _LARGEST = 1e12  # a sample beyond this, or NaN, counts as 0
@@ -71,11 +72,21 @@ class Sounder:
 
     ``offset`` numbers the first sample, and ``position`` places it in the ``combiner``'s
     schedule, which counts samples. After a gap or a retune, ``flush`` and make a new Sounder.
+
+    With ``doppler``, the CSI keeps the phase that the carrier offset adds from symbol to symbol, as
+    only the paths' fit can tell that from their own turning. The origin then follows the
+    transmitter's clock only if that drifts too fast to be mistaken for paths that beat.
     """
 
     def __init__(
-        self, symbol: OfdmSymbol, combiner: Combiner, offset: int = 0, position: int = 0
+        self,
+        symbol: OfdmSymbol,
+        combiner: Combiner,
+        offset: int = 0,
+        position: int = 0,
+        doppler: bool = False,
     ) -> None:
+        self._doppler = doppler
         self._symbol, self._combiner = checked_symbol(symbol), combiner
         self._span, self._lead = echo_span(symbol), position - offset
         self._cycle = (
@@ -191,6 +202,9 @@ class Sounder:
         count = int(usable[-1]) + 1
         levels = np.abs(self._symbol.spectrum).astype(np.float32) / self._symbol.fft_size
         csi = (batch.matched[:count] / levels).transpose(0, 2, 1)
+        if self._doppler:
+            middles = lock.period * np.arange(count) + self._symbol.fft_size / 2
+            csi *= np.exp(2j * np.pi * (lock.phase + lock.frequency * middles))[:, None, None]
         symbols = Symbols(csi, batch.starts[:count], lock.frequency, lock.fresh)
         self.decided = max(int(symbols.starts[-1]) + self._symbol.fft_size, self.decided + 1)
         lock.advance(count * lock.period)
@@ -298,7 +312,7 @@ class Sounder:
             lock.frequency += fine
         period = lock.period + delay.value / lag
         if (
-            abs(delay.value) > _SURE * delay.deviation
+            abs(delay.value) > max(_SURE * delay.deviation, _BEATING * self._doppler)
             and abs(period / symbol.period - 1) < _MOST_DRIFT
         ):
             lock.period = period
