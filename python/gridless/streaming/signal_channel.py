@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-Edges = tuple[float, float]
+from gridless.windows.bands import Edges
 
 
 def own_part(

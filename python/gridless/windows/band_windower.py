@@ -10,6 +10,7 @@ from gridless.checks import InputError
 from gridless.model.combiner import Combiner
 from gridless.windows.averaging import Averaging
 from gridless.windows.bands import (
+    LEVELS,
     NO_RATE,
     SHOWN_BINS,
     Band,
@@ -33,7 +34,6 @@ from gridless.windows.window import Group, Window
 
 _FLOOR_PARTS = 32
 _ROUNDING = 1e-12  # of the power, in single precision
-_LEVELS = 1e-120, 1e120  # of power, beyond which its squares leave double precision
 
 
 class BandWindower:
@@ -79,7 +79,7 @@ class BandWindower:
             power = np.einsum("gbii->b", total).real / max(frames.sum(), 1) / total.shape[-1]
             if np.einsum("gbii->", total).real < _ROUNDING * spectra.removed:
                 total, power = 0 * total, 0 * power  # DC was all that there was
-            sound = last > first and _LEVELS[0] < power.sum() < _LEVELS[1]
+            sound = last > first and LEVELS[0] < power.sum() < LEVELS[1]
             band = Band(
                 edges, sum(edges) / 2, 0.0, self._window(spectra, total[:, first:last], frames)
             )

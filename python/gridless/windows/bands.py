@@ -20,6 +20,8 @@ from gridless.windows.window import Window
 
 NO_RATE = "bands are in Hz, and no rx_rate tag has told the stream's rate; set sample_rate"
 SHOWN_BINS = 1024
+LEVELS = 1e-120, 1e120  # of power, beyond which its squares leave double precision
+Edges = tuple[float, float]
 
 
 class Band(NamedTuple):

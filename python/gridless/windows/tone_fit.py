@@ -26,7 +26,8 @@ class ToneFit:
     def __init__(self, runs: np.ndarray, false_alarm: float) -> None:
         count, self._length = runs.shape
         self._times = np.arange(self._length) - (self._length - 1) / 2
-        few = np.linalg.qr(runs, "r") if count > self._length else runs  # with the same Σ xᴴ x
+        # No more runs than samples are needed for the same Σ xᴴ x.
+        few = np.asarray(np.linalg.qr(runs, "r")) if count > self._length else runs
         hann = 1 + np.cos(2 * np.pi * self._times / self._length)
         rest = self._search(few, count, false_alarm, np.ones(self._length))
         # A wide signal is no tone, and leaks into every bin from the runs' ends.
@@ -47,7 +48,7 @@ class ToneFit:
 
         rest, count = self._rest.copy(), len(self._rest)
         power = np.mean(np.abs(rest) ** 2, axis=0)
-        apart = np.abs(_wrapped(np.fft.fftfreq(self._length) - (low + high) / 2))
+        apart = np.abs(_wrapped(np.fft.fftfreq(self._length, 1.0) - (low + high) / 2))
         level = power[apart <= max((high - low) / 2, _SIDE_BINS[0] / 2 / self._length)].mean()
         limit = level * gammainccinv(count, 1 / self._length) / count
         loud = (apart > (high - low) / 2) & (power > limit)
@@ -116,7 +117,7 @@ def _peak(rest: np.ndarray, count: int, least: float, false_alarm: float) -> flo
     noise = beside.repeat(_OVERSAMPLING) * count / gammaincinv(count, 0.5) + least
     ratio = fdtri(2 * count, 2 * count * side * _MEDIAN_WORTH, 1 - false_alarm / len(power))
     clear = power * (power > ratio * noise)
-    return float(np.fft.fftfreq(len(power))[clear.argmax()]) if clear.any() else None
+    return float(np.fft.fftfreq(len(power), 1.0)[clear.argmax()]) if clear.any() else None
 
 
 def _wrapped(cycles: np.ndarray) -> np.ndarray:

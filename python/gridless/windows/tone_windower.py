@@ -1,19 +1,19 @@
 """Dividing a stream of tones by frequency, for windows whose snapshots keep their phases."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from gridless.model.combiner import Combiner, row_energies
-from gridless.windows.averaging import Averaging
-from gridless.windows.bands import SHOWN_BINS, Band, Selection, Spectrum, run_length
+from gridless.windows.averaging import Averaging, Exponential, Sliding
+from gridless.windows.bands import LEVELS, SHOWN_BINS, Band, Edges, Selection, Spectrum, run_length
 from gridless.windows.tone_fit import ToneFit
 from gridless.windows.window import Window, join
 
 _CHUNK_VALUES = 2**18
-_LEVELS = 1e-120, 1e120  # of energy, beyond which its squares leave double precision
+_Value = TypeVar("_Value")
 
 
 class ToneWindower:
@@ -41,8 +41,10 @@ class ToneWindower:
             self._chunk = block * -(-max(_CHUNK_VALUES // combiner.chains, combiner.dwell) // block)
         self._false_alarm = selection.false_alarm / -(-averaging.hop // self._chunk)
         self._bins = min(1 << run_length(combiner, averaging).bit_length() - 1, SHOWN_BINS)
+        self._held: list[np.ndarray] = []
+        self._count = 0  # of the snapshots held
         self._average = averaging.begin()
-        self._followed: list[tuple[Band, Any]] = []  # the last hop's signals, with their averages
+        self._averages: dict[Edges, Sliding | Exponential] = {}  # of the last hop's signals
         self._begin()
 
     def push(self, samples: np.ndarray) -> None:
@@ -58,15 +60,13 @@ class ToneWindower:
     def close(self) -> Spectrum:
         """End the hop, and return the average's band and signals."""
         self._reduce()
-        hop = {"offset": self._start, "snapshots": self._offset - self._start}
         assert self._band is not None
-        window = self._average.add(replace(self._band.window, **hop))
-        last, self._followed, signals = self._followed, [], []
-        for band in sorted(self._signals, key=lambda band: band.edges_hz):
-            known = _taken(last, lambda one, band=band: _overlap(one[0], band))
-            average = known[1] if known else self._averaging.begin()
-            self._followed.append((band, average))
-            own = average.add(replace(band.window, **hop))
+        hop = partial(replace, offset=self._start, snapshots=self._offset - self._start)
+        window = self._average.add(hop(self._band.window))
+        last, self._averages, signals = self._averages, {}, []
+        for edges, band in sorted(self._signals.items()):
+            self._averages[edges] = _taken(last, band) or self._averaging.begin()
+            own = self._averages[edges].add(hop(band.window))
             own = replace(own, offset=window.offset, snapshots=window.snapshots)
             signals.append(band._replace(window=own))
         searched = self._selection.signals and self._is_sound and bool(window.groups)
@@ -76,10 +76,9 @@ class ToneWindower:
         return Spectrum(self._rate, power, band, tuple(signals) if searched else None)
 
     def _begin(self) -> None:
-        self._start, self._count, self._is_sound = self._offset, 0, True
-        self._held: list[np.ndarray] = []
+        self._start, self._is_sound = self._offset, True
         self._band: Band | None = None
-        self._signals: list[Band] = []
+        self._signals: dict[Edges, Band] = {}
         self._power, self._frames = np.zeros(self._bins), 0
 
     def _reduce(self) -> None:
@@ -89,11 +88,10 @@ class ToneWindower:
         band, signals = self._divided(np.concatenate(self._held))
         self._held, self._count, self._offset = [], 0, self._offset + self._count
         self._band = band if self._band is None else _joined(self._band, band)
-        earlier, self._signals = self._signals, []
-        for signal in signals:
-            known = _taken(earlier, lambda one, signal=signal: _overlap(one, signal))
-            self._signals.append(_joined(known, signal) if known else signal)
-        self._signals += earlier
+        earlier = [_taken(self._signals, signal) for signal in signals]
+        for known, signal in zip(earlier, signals, strict=True):
+            both = _joined(known, signal) if known else signal
+            self._signals[both.edges_hz] = both
 
     def _divided(self, samples: np.ndarray) -> tuple[Band, list[Band]]:
         """Return the band and the signals of the whole dwells among some samples."""
@@ -105,15 +103,15 @@ class ToneWindower:
         count = max(len(samples) - late, 0) // dwell
         dwells = samples[late : late + count * dwell].reshape(count, dwell, combiner.chains)
 
-        def band_of(edges: tuple[float, float], centre: float, block: int = block) -> Band:
+        def band_of(edges: Edges, centre: float, block: int = block) -> Band:
             window = self._window(dwells.reshape(-1, combiner.chains), late, block)
             return Band(edges, centre, 0.0, window)
 
         settled = dwells[:, settling:].transpose(0, 2, 1)  # a view, which each band fills in turn
         with np.errstate(invalid="ignore", over="ignore"):
             energy = np.vdot(settled, settled).real
-        self._is_sound &= bool(energy < _LEVELS[1])
-        if not _LEVELS[0] < energy < _LEVELS[1]:
+        self._is_sound &= bool(energy < LEVELS[1])
+        if not LEVELS[0] < energy < LEVELS[1]:
             return band_of(self._edges, sum(self._edges) / 2), []
         self._show(settled)
         matrices = combiner.indices(position + late, count * dwell)[::dwell]
@@ -177,16 +175,13 @@ class ToneWindower:
         self._frames += len(frames)
 
 
-def _overlap(one: Band, other: Band) -> bool:
-    return one.edges_hz[0] < other.edges_hz[1] and other.edges_hz[0] < one.edges_hz[1]
-
-
 def _joined(earlier: Band, later: Band) -> Band:
     lows, highs = zip(earlier.edges_hz, later.edges_hz, strict=True)
     window = join(earlier.window, later.window)
     return earlier._replace(edges_hz=(min(lows), max(highs)), window=window)
 
 
-def _taken(items: list[Any], fits: Callable[[Any], bool]) -> Any:
-    """Remove the first item that fits from a list and return it, or None."""
-    return next((items.pop(n) for n, item in enumerate(items) if fits(item)), None)
+def _taken(known: dict[Edges, _Value], band: Band) -> _Value | None:
+    """Remove what is known of the first band that overlaps this one, and return it."""
+    low, high = band.edges_hz
+    return next((known.pop(edges) for edges in known if edges[0] < high and low < edges[1]), None)
