@@ -243,6 +243,7 @@ class Block(gr.basic_block):
 
     def _fail(self, error: Exception) -> None:
         self.error = self.error or error
+        process.failed()
         expected = isinstance(error, InputError | OSError)
         _log.error("%s stops: %s", self.name(), error, exc_info=not expected)
 

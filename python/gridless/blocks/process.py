@@ -1,6 +1,8 @@
 """What the blocks of one process share: knowledge of each other, and the threads' set-up."""
 
 import ctypes
+import inspect
+import sys
 import threading
 from typing import Any, Protocol
 from weakref import WeakSet
@@ -66,6 +68,15 @@ def stopped(block: Member) -> None:
         _listeners.clear()
         if not _running and _blas_limit:
             _blas_limit.pop().restore_original_limits()
+
+
+def failed() -> None:
+    """Note a block's failure. A script that GRC generated never asks, so it will exit with 1."""
+    main = getattr(sys.modules["__main__"], "main", None)
+    if inspect.isfunction(main) and "top_block_cls" in inspect.signature(main).parameters:
+        # Python's exit handlers cannot set the status. C's can, and run once files are closed.
+        libc = ctypes.CDLL(None)
+        libc["__cxa_atexit"](libc["_exit"], ctypes.c_void_p(1), None)
 
 
 def wake_all() -> None:
