@@ -113,7 +113,10 @@ def _annotations(
 ) -> Iterator[Writer]:
     """Yield a writer of the capture's metadata, its own annotations kept in order among ours."""
     extent = not keys.issubset(_CSV_COLUMNS[0])
-    metadata = _metadata(path, capture, fields.EXTENT_VERSION if extent else fields.FIRST_VERSION)
+    version = fields.EXTENT_VERSION if extent else fields.FIRST_VERSION
+    if "doppler_hz" in keys:
+        version = fields.DOPPLER_VERSIONS["2" if capture.sounding else "1"]
+    metadata = _metadata(path, capture, version)
     if bands is not None and not capture.metadata:
         for stated, segment in zip(metadata["captures"], capture.segments, strict=True):
             if carrier_hz := bands.carrier_of(segment):

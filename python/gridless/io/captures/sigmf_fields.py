@@ -16,6 +16,7 @@ SIGMF_VERSION = "1.2.0"
 # any 1.x, and must refuse a sounder's recording, whose windows count symbols.
 FIRST_VERSION, EXTENT_VERSION, SOUNDING_VERSION = "1.0.0", "1.1.0", "2.0.0"
 EXTENT_FIELDS = ("gridless:delay_s", "gridless:spread_deg")  # what the second adds
+DOPPLER_FIELD, DOPPLER_VERSIONS = "gridless:doppler_hz", {"1": "1.2.0", "2": "2.1.0"}
 READABLE_MAJORS = ("1", "2")
 # The keys of a path, with their names in the spatial extension's bearing.
 _BEARING = {
@@ -78,7 +79,7 @@ def read_path(annotation: dict[str, Any]) -> dict[str, float]:
         return {}
     path = {key: bearing.get(name) for key, name in _BEARING.items()}
     path |= {"azimuth_deg": mirrored(bearing["azimuth"])}
-    path |= {"delay_s": annotation.get("gridless:delay_s")}
+    path |= {key: annotation.get(f"gridless:{key}") for key in ("delay_s", "doppler_hz")}
     return {key: value for key, value in path.items() if isinstance(value, int | float)}
 
 

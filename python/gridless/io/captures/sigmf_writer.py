@@ -95,9 +95,10 @@ class Description:
         sounded = self._top["gridless:sounding"] is not None
         extent = any(key in a for a in annotations for key in fields.EXTENT_FIELDS)
         version = fields.EXTENT_VERSION if extent else fields.FIRST_VERSION
-        declared = fields.extensions(
-            sounded or bool(self._combiners), fields.SOUNDING_VERSION if sounded else version
-        )
+        version = fields.SOUNDING_VERSION if sounded else version
+        if any(fields.DOPPLER_FIELD in annotation for annotation in annotations):
+            version = fields.DOPPLER_VERSIONS[version[0]]
+        declared = fields.extensions(sounded or bool(self._combiners), version)
         top = _given({**self._top, "core:extensions": declared})
         lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in top.items()]
         if self._combiners:
