@@ -5,7 +5,6 @@ import io
 import json
 import pickle
 import warnings
-import wave as wav
 
 import numpy as np
 import pytest
@@ -37,22 +36,14 @@ def written(write):
     return stream.getvalue()
 
 
-def stereo(stream):
-    with wav.open(stream, "wb") as sound:
-        sound.setparams((2, 2, 48000, 0, "NONE", ""))
-        sound.writeframes(X.tobytes())
-
-
 FOREIGN = {
-    "WAV": written(stereo),
     "numpy.save": written(lambda stream: np.savez(stream, x=X)),
     "compressed; unpack": gzip.compress(X.tobytes(), mtime=0),
     "pickle": pickle.dumps(X, 4),
     "HDF5": b"\x89HDF\r\n\x1a\n" + bytes(500),
     "HTML": b"<!DOCTYPE html><title>Not found</title>",
     "must end in .sigmf-meta": json.dumps({"global": {"core:datatype": "cf32_le"}}).encode(),
-    "is text;": written(lambda stream: np.savetxt(stream, X)),
-    "it is text": ("0.5,0.25\r\n" * 99).encode("utf-16"),
+    "no I/Q pairs": ("0.5,0.25,1\r\n" * 99).encode("utf-16"),
 }
 
 

@@ -13,6 +13,7 @@ from gridless.cli.captures import add_capture_arguments, input_files, read_captu
 from gridless.cli.values import count
 from gridless.io.atomic import check_outputs
 from gridless.io.captures.capture import Capture, Point, Segment
+from gridless.io.captures.csi_capture import as_reference
 from gridless.io.tables.calibration_file import calibration_text, write_calibration
 from gridless.model.array import Array
 from gridless.model.combiner import Combiner
@@ -46,6 +47,13 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("--elevation is that of a source at a known bearing; give --azimuth too")
     setup = read_setup(arguments)
     capture, *others = read_captures(arguments, setup)
+    if capture.subcarriers is not None:
+        if setup.combiner is not None and not setup.combiner.fixed:
+            raise InputError(
+                "each packet of CSI has its own gain, which hides a changing combiner's errors; "
+                "calibrate on samples of a tone"
+            )
+        capture, others = as_reference([capture, *others]), []
     if others:
         raise InputError(f"calibrate takes one capture, not {1 + len(others)}")
     check_outputs([arguments.out], input_files(arguments, [capture]))

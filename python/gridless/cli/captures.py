@@ -1,17 +1,25 @@
 """The arguments that name captures and say how to read them, for estimate and calibrate."""
 
 import argparse
+import os
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from gridless.checks import InputError
 from gridless.cli.hardware import add_hardware_arguments, given_combiner
 from gridless.cli.values import count, hertz, index
 from gridless.io.captures.capture import Capture
 from gridless.io.captures.channels import channel_numbers
-from gridless.io.captures.csi_capture import open_csi, read_subcarriers
+from gridless.io.captures.csi_capture import open_csi, open_mat_csi, read_subcarriers
+from gridless.io.captures.mat_capture import traces_in
 from gridless.io.captures.open_captures import LAYOUTS, as_used, open_captures
 from gridless.io.captures.power_capture import open_powers
-from gridless.io.captures.recognise import kind_of
+from gridless.io.captures.recognise import FORMATS, kind_of
+from gridless.io.captures.sigmf_fields import DATA
+from gridless.io.captures.standard_input import spooled
+from gridless.io.captures.wifi.open_wifi import TOOLS, chosen, open_wifi
 from gridless.io.setup import Setup
 from gridless.io.tables.array_file import read_array_file
 from gridless.io.tables.calibration_file import read_one
@@ -24,7 +32,7 @@ def add_capture_arguments(parser: argparse.ArgumentParser) -> None:
         "captures",
         nargs="+",
         metavar="CAPTURE",
-        help="SigMF, .npy, .mat, KrakenSDR frames, a file_meta_sink recording or raw samples",
+        help=f"{FORMATS}; - for standard input",
     )
     add_hardware_arguments(parser)
     group = parser.add_argument_group("reading captures")
@@ -49,6 +57,8 @@ def add_capture_arguments(parser: argparse.ArgumentParser) -> None:
         help="where the capture does not state it, or states it wrongly",
     )
     group.add_argument("--variable", metavar="NAME", help="the matrix to read from a .mat file")
+    group.add_argument("--sender", metavar="MAC", help="use only its packets of a Wi-Fi CSI tool")
+    group.add_argument("--stream", metavar="N", type=index, help="and only this transmit stream")
     group.add_argument(
         "--calibration",
         metavar="FILE",
@@ -82,6 +92,17 @@ def read_setup(arguments: argparse.Namespace) -> Setup:
 
 def read_captures(arguments: argparse.Namespace, setup: Setup) -> list[Capture]:
     """Return the captures that the arguments name."""
+    if "-" not in arguments.captures:
+        return _read(arguments, arguments.captures, setup)
+    copy, name = spooled(), "standard input"
+    try:
+        captures = _read(arguments, [copy if p == "-" else p for p in arguments.captures], setup)
+    except InputError as error:
+        raise InputError(str(error).replace(copy, name)) from None
+    return [replace(capture, name=capture.name.replace(copy, name)) for capture in captures]
+
+
+def _read(arguments: argparse.Namespace, paths: list[str], setup: Setup) -> list[Capture]:
     numbers, layout = arguments.use_channels, arguments.layout
     if numbers and setup.channels not in (None, len(numbers)):
         holder = "the array has" if setup.combiner is None else "the combiner gives"
@@ -90,17 +111,24 @@ def read_captures(arguments: argparse.Namespace, setup: Setup) -> list[Capture]:
             f"name one for each, in order"
         )
     expected = None if numbers else setup.channels
-    channels, files = arguments.channels or expected, len(arguments.captures)
-    if vars(arguments).get("subcarriers") or vars(arguments).get("powers"):
-        return as_used(
-            _processed(arguments, channels), channel_numbers(numbers), arguments.sample_rate
-        )
+    channels, files = arguments.channels or expected, len(paths)
+    tools = [_tool(path, arguments.variable) for path in paths]
+    if not any(tools) and (arguments.sender or arguments.stream is not None):
+        raise InputError("--sender and --stream choose among the packets of a Wi-Fi CSI tool")
+    if vars(arguments).get("subcarriers") or vars(arguments).get("powers") or all(tools):
+        captures = [
+            capture
+            for path, tool in zip(paths, tools, strict=True)
+            for capture in _processed(arguments, path, tool, channels)
+        ]
+        captures = chosen(captures, arguments.sender, arguments.stream)
+        return as_used(captures, channel_numbers(numbers), arguments.sample_rate)
     if arguments.channels == 1 and expected != 1 and layout == "auto":
         channels, layout = expected, "per-channel"
     elif files > 1 and arguments.channels not in (None, files) and layout == "auto":
         layout = "interleaved"
     return open_captures(
-        arguments.captures,
+        paths,
         channels,
         datatype=arguments.format,
         layout=layout,
@@ -116,17 +144,41 @@ def input_files(arguments: argparse.Namespace, captures: Sequence[Capture]) -> l
     return [*files, arguments.array, arguments.combiner, *arguments.calibration]
 
 
-def _processed(arguments: argparse.Namespace, channels: int | None) -> list[Capture]:
-    """Return the captures that hold CSI or powers in place of samples."""
-    for path in arguments.captures:
-        if kind_of(path) != "npy":
-            flag, what = ("--powers", "powers") if arguments.powers else ("--subcarriers", "CSI")
-            hint = "; a sounder's SigMF recording needs no option" * (not arguments.powers)
-            raise InputError(f"{flag} takes {what} in a .npy file, which {path} is not{hint}")
-    if arguments.powers:
-        return [open_powers(path, channels) for path in arguments.captures]
+def _tool(path: str, variable: str | None) -> str | list[str]:
+    """Return the Wi-Fi tool that wrote a file, or a .mat file's traces of packets, or nothing."""
+    samples_alone = not os.path.isfile(path) or path.endswith((DATA, ".hdr"))
+    kind = "" if samples_alone else kind_of(path)
+    return traces_in(path, variable) if kind == "mat" else kind if kind in TOOLS else ""
+
+
+def _processed(
+    arguments: argparse.Namespace, path: str, tool: str | list[str], channels: int | None
+) -> list[Capture]:
+    """Return a file's captures of CSI or powers, in place of samples."""
+    kind, listed = kind_of(path), vars(arguments).get("subcarriers")
+    if vars(arguments).get("powers"):
+        if kind != "npy":
+            raise InputError(f"--powers takes powers in a .npy file, which {path} is not")
+        return [open_powers(path, channels)]
+    if tool and not listed:
+        return open_wifi(path, tool, channels)
     subcarriers = read_subcarriers(arguments.subcarriers)
-    return [open_csi(path, subcarriers, channels) for path in arguments.captures]
+    if tool:
+        captures = open_wifi(path, tool, channels)
+        if (counts := {len(np.asarray(c.subcarriers)) for c in captures}) != {len(subcarriers)}:
+            raise InputError(
+                f"--subcarriers lists {len(subcarriers)} but {path} has {max(counts)}; it needs "
+                f"no such option"
+            )
+        return [replace(capture, subcarriers=subcarriers) for capture in captures]
+    if kind == "mat":
+        return [open_mat_csi(path, subcarriers, channels, arguments.variable)]
+    if kind != "npy":
+        raise InputError(
+            f"--subcarriers takes CSI in a .npy or .mat file, which {path} is not; a sounder's "
+            f"SigMF recording needs no option"
+        )
+    return [open_csi(path, subcarriers, channels)]
 
 
 def _side_by_side(beams: Combiner) -> Combiner:

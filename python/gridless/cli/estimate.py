@@ -57,7 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
     check_flags(arguments, captures)
     _check_outputs(arguments, captures)
     for capture in captures:
-        if not (arguments.subcarriers or arguments.powers):
+        if capture.subcarriers is None and not arguments.powers:
             _check_covariance(capture, arguments.covariance)
     replays = [Replay(capture, setup, method) for capture in captures]
     for notice in {notice: None for replay in replays for notice in replay.notices}:
@@ -114,7 +114,11 @@ def _check_outputs(arguments: argparse.Namespace, captures: list[Capture]) -> No
         if arguments.powers and path.lower().endswith(META):
             raise InputError(f"{path}: --powers has no samples to annotate; use .csv or .jsonl")
     if (arguments.csi or arguments.plot) and (len(captures) > 1 or arguments.scheduler):
-        raise InputError("--csi and --plot take one capture, and no --scheduler")
+        raise InputError(
+            "--csi and --plot take one capture, and no --scheduler"
+            + "; choose with --sender and --stream"
+            * (len({(c.sender, c.stream) for c in captures}) > 1)
+        )
 
 
 def _in_parallel(arguments: argparse.Namespace, replays: list[Replay]) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 from gridless.checks import InputError
 from gridless.cli.values import allow_negative_values, count, offset_hertz, seconds
 from gridless.io.captures.capture import Capture
-from gridless.io.npy_file import read_matrix
+from gridless.io.combiner_file import read_weights
 from gridless.io.replay.parts import Method
 from gridless.io.tables.array_file import read_array_file
 from gridless.options import StreamOptions, check_together, present
@@ -66,6 +66,9 @@ def check_flags(arguments: argparse.Namespace, captures: Sequence[Capture] = ())
         if capture.sounding is not None:
             given.add("sounding")
             spellings["sounding"] = f"the OFDM symbols of {capture.name}"
+        elif capture.subcarriers is not None and not arguments.subcarriers:
+            given.add("subcarriers")
+            spellings["subcarriers"] = f"the CSI of {capture.name}"
     check_together(given, spellings)
 
 
@@ -105,7 +108,7 @@ def _averaged(arguments: argparse.Namespace, what: str) -> int:
 
 
 def _with_transmitter(arguments: argparse.Namespace, method: Method) -> Method:
-    precoder = read_matrix(arguments.precoder)
+    precoder = read_weights(arguments.precoder)
     for name in ("snapshots", "block_length"):
         if precoder.ndim == 2 and getattr(arguments, name) not in (None, precoder.shape[1]):
             raise InputError(

@@ -21,7 +21,9 @@ def add_hardware_arguments(parser: argparse.ArgumentParser) -> None:
         "--array", metavar="FILE", help="CSV of x,y[,z] in metres, CSV of responses, or YAML"
     )
     group.add_argument("--frequency", metavar="HZ", type=hertz, help="carrier: 2.4e9 or 2.4GHz")
-    group.add_argument("--combiner", metavar="W.npy", help="(M, N), or (P, M, N) used in turn")
+    group.add_argument(
+        "--combiner", metavar="FILE", help=".npy, .mat or CSV: (M, N), or (P, M, N) used in turn"
+    )
     group.add_argument(
         "--dwell", metavar="D", type=count, help="snapshots that each matrix is held for (1)"
     )

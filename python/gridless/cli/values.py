@@ -3,11 +3,12 @@
 import argparse
 import re
 
+from gridless.io.text import frequency
+
 
 def hertz(text: str) -> float:
     """Parse a frequency such as ``2.4e9``, ``2.4G`` or ``433 MHz``."""
-    match = re.fullmatch(r"\+?((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?) *([kmg]?)(hz)?", text.lower())
-    value = float(match[1]) * 1000 ** " kmg".index(match[2] or " ") if match else 0.0
+    value = frequency(text) or 0.0
     if not 0 < value < float("inf"):
         raise argparse.ArgumentTypeError(f"{text!r} is not a frequency such as 2.4e9 or 2.4GHz")
     return value

@@ -12,11 +12,34 @@ import numpy as np
 
 from gridless.checks import InputError
 from gridless.io.atomic import FileName
-from gridless.io.npy_file import MAX_MATRIX_BYTES
+from gridless.io.npy_file import MAX_MATRIX_BYTES, read_matrix
 from gridless.io.text import input_file
 
 _NO_NUMBERS = ("char", "function", "object", "opaque", "sparse", "unknown")
 _COMPLEX_BYTES = 16
+
+
+def saved_matrix(path: FileName, names: tuple[str, ...]) -> np.ndarray | None:
+    """Return the matrix in a .npy or .mat file, or None for any other file.
+
+    Among several in a .mat file, it has one of the ``names``.
+    """
+    with open(input_file(path), "rb") as stream:
+        head, suffix = stream.read(7), os.path.splitext(path)[1].lower()
+    if head.startswith(b"\x93NUMPY") or suffix == ".npy":
+        return read_matrix(path)
+    if head != b"MATLAB " and suffix != ".mat":
+        return None
+    found = [
+        n for n, (shape, nested) in variables(path).items() if math.prod(shape) > 1 and not nested
+    ]
+    named = [name for name in found if name.lower() in map(str.lower, names)] or found
+    if len(named) != 1:
+        raise InputError(
+            f"{path} holds {len(found)} matrices ({', '.join(found)}); save the one that is meant "
+            f"alone, or name it {names[0]}"
+        )
+    return load(path, named[0])
 
 
 def byte_order(path: FileName) -> str | None:

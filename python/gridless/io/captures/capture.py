@@ -37,9 +37,12 @@ class Segment:
     injected: bool = False  # a reference from within the radio, which bypasses the antennas
     source_bearing_deg: tuple[float, float] | None = None  # a far reference's azimuth, elevation
     source_point: Point | None = None  # a near reference's position, in metres
+    times_s: np.ndarray | None = field(default=None, compare=False)  # of uneven ones, from ``time``
 
     def time_at(self, offset: int) -> RadioTime | None:
         """Return the time of the snapshot numbered ``offset`` in the capture."""
+        if self.time is not None and self.times_s is not None:
+            return self.time.after(float(self.times_s[offset - self.start]))
         if self.time is None or self.sample_rate is None:
             return self.time if offset == self.start else None
         return self.time.after((offset - self.start) / self.sample_rate)
@@ -64,6 +67,8 @@ class Capture:
     first_index: int | None = None  # of its first sample in the radio's stream
     subcarriers: np.ndarray | None = None  # of CSI, whose rows are (subcarriers, channels)
     sounding: OfdmSymbol | None = None  # the symbol that a sounder's samples repeat
+    sender: str = ""  # the address of a Wi-Fi tool's packets, and their transmit stream
+    stream: int = 0
 
     @property
     def channels(self) -> int:

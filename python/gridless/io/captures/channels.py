@@ -40,6 +40,7 @@ def side_by_side(name: str, parts: Sequence[Capture]) -> Capture:
                 f"{parts[0].name} and {part.name} differ in {difference}, so they are not "
                 f"channels of one recording"
             )
+    _check_starts(parts)
     joined = tuple(_joined(row, parts, samples.length) for row in zip(*kept, strict=True))
     files = tuple(file for part in parts for file in part.files)
     return replace(
@@ -138,6 +139,20 @@ def _difference(first: list[Segment], second: list[Segment]) -> str | None:
         if not math.isclose(a.sample_rate or 0, b.sample_rate or 0):
             return f"sample rate ({a.sample_rate} and {b.sample_rate} Hz)"
     return None
+
+
+def _check_starts(parts: Sequence[Capture]) -> None:
+    """Warn of channels whose headers' times are apart, where no sample index says otherwise."""
+    first = parts[0].segments[0]
+    for part in parts[1:]:
+        time = part.segments[0].time
+        late = time.since(first.time) if time and first.time and part.first_index is None else 0.0
+        if abs(late) * (first.sample_rate or 0) > 1:
+            warnings.warn(
+                f"{part.name} starts {late:+.3g} s from {parts[0].name} by their times, but "
+                f"they are read as simultaneous; a bearing needs that to the sample",
+                stacklevel=2,
+            )
 
 
 def _joined(row: Sequence[Segment], parts: Sequence[Capture], length: int) -> Segment:

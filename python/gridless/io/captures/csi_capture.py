@@ -1,4 +1,4 @@
-"""CSI in a .npy file, (symbols, subcarriers, channels), and the file that lists its subcarriers."""
+"""CSI in a .npy or .mat file, (symbols, subcarriers, channels), and its subcarriers' file."""
 
 import warnings
 from contextlib import closing
@@ -7,14 +7,17 @@ from dataclasses import replace
 import numpy as np
 
 from gridless.checks import InputError
-from gridless.io.captures.capture import Capture, plain_capture
+from gridless.io.captures.capture import Capture, Segment, plain_capture
+from gridless.io.captures.mat_capture import chosen_variable
 from gridless.io.captures.raw_capture import npy_matrix
-from gridless.io.captures.samples import Matrix, real_valued
-from gridless.io.npy_file import read_header, read_matrix
+from gridless.io.captures.samples import Held, Matrix, real_valued
+from gridless.io.mat_file import load, saved_matrix
+from gridless.io.npy_file import read_header
 from gridless.model.subcarriers import checked_subcarriers
 
 _CLOSEST_HZ = 20.0  # no OFDM radio has subcarriers so close
 _INSPECTED_VALUES = 2**16
+_REFERENCE_ROWS = 2**16
 
 
 class Symbols:
@@ -37,9 +40,11 @@ class Symbols:
 
 
 def read_subcarriers(path: str) -> np.ndarray:
-    """Return the offsets in a .npy file, which may be a row or a column."""
+    """Return the offsets in a .npy or .mat file, which may be a row or a column."""
     try:
-        offsets = checked_subcarriers(np.squeeze(read_matrix(path)))
+        if (values := saved_matrix(path, ("subcarriers", "offsets", "f"))) is None:
+            raise InputError("is not a .npy or .mat file; write it with numpy.save")
+        offsets = checked_subcarriers(np.squeeze(values))
     except InputError as error:
         raise InputError(f"--subcarriers {path}: {str(error).removeprefix(f'{path} ')}") from None
     if (spacing := np.median(np.diff(np.sort(offsets)))) < _CLOSEST_HZ:
@@ -72,6 +77,36 @@ def open_csi(path: str, subcarriers: np.ndarray, channels: int | None) -> Captur
         raise InputError(f"{path} holds no whole symbol")
     samples = Symbols(rows, count, header.column_major)
     return replace(plain_capture(path, samples), subcarriers=subcarriers)
+
+
+def open_mat_csi(
+    path: str, subcarriers: np.ndarray, channels: int | None, variable: str | None
+) -> Capture:
+    """Return the capture of a .mat file's matrix, which is held in memory."""
+    found = chosen_variable(path, len(subcarriers), variable)
+    shape = _axes(path, found.shape, len(subcarriers), channels)
+    samples = Held(load(path, found.name).reshape(shape))
+    return replace(plain_capture(path, samples), subcarriers=subcarriers)
+
+
+def as_reference(captures: list[Capture]) -> Capture:
+    """Return one sender's CSI as samples, a subcarrier each, to measure the chains' gains from.
+
+    A random phase on each leaves the chains' ratios, and makes them white as a noise source is.
+    """
+    first = captures[0]
+    if len({(c.files, c.sender, c.channels) for c in captures}) > 1:
+        listed = ", ".join(capture.name for capture in captures[:4])
+        raise InputError(f"calibrate takes one file's one --sender, but there are {listed}")
+    carrier_hz, rows = max(first.segments, key=lambda s: s.count).frequency_hz, []
+    for capture in captures:
+        for segment in (s for s in capture.segments if s.frequency_hz == carrier_hz):
+            count = min(segment.count, _REFERENCE_ROWS // len(np.asarray(capture.subcarriers)))
+            rows.append(capture.read(segment, segment.start, count).reshape(-1, first.channels))
+    values = np.vstack(rows)
+    values = values * np.exp(2j * np.pi * np.random.default_rng(0).random((len(values), 1)))
+    segment = Segment(0, len(values), time=first.segments[0].time, frequency_hz=carrier_hz)
+    return Capture(first.name, first.files, Held(values), (segment,))
 
 
 def measured_subcarriers(capture: Capture) -> np.ndarray:
@@ -107,7 +142,9 @@ def _axes(path: str, shape: tuple[int, ...], count: int, channels: int | None) -
         return shape
     for order in (0, 2, 1), (1, 0, 2), (2, 1, 0), (2, 0, 1), (1, 2, 0):
         if shape[order[1]] == count and channels in (None, shape[order[2]]):
-            raise InputError(f"{problem}; save csi.transpose{order} if those are its axes")
+            permuted = f"permute(csi, {[axis + 1 for axis in order]})"
+            mended = permuted if path.lower().endswith(".mat") else f"csi.transpose{order}"
+            raise InputError(f"{problem}; save {mended} if those are its axes")
     if shape[1] != count:
         raise InputError(f"{problem}; --subcarriers must list an offset for each, in its order")
     return shape  # the setup explains a wrong number of channels

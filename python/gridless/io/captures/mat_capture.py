@@ -14,7 +14,7 @@ from gridless.checks import InputError
 from gridless.io.captures.capture import Capture, plain_capture
 from gridless.io.captures.samples import Matrix, real_valued, scaled, time_axis
 from gridless.io.captures.source import Inflated, Source
-from gridless.io.mat_file import byte_order, damaged, hdf5
+from gridless.io.mat_file import byte_order, damaged, hdf5, variables
 
 _MATRIX, _COMPRESSED, _COMPLEX_FLAG, _NUMERIC_CLASSES = 14, 15, 0x800, range(6, 16)
 _TYPES = {
@@ -93,15 +93,41 @@ class _Dataset:
 
 def open_mat(path: str, channels: int | None, variable: str | None) -> Capture:
     """Return the capture in the named variable, or in the only complex matrix that fits."""
+    found = chosen_variable(path, channels, variable)
     if (order := byte_order(path)) is None:
-        return _open_hdf5(path, channels, variable)
-    with open(path, "rb") as stream:
-        stream.seek(128)
-        try:
-            found = _chosen(list(_variables(stream, path, order)), path, channels, variable)
-            return plain_capture(path, _planes(found, order, channels, path))
-        except (struct.error, zlib.error, KeyError):
-            raise damaged(path) from None
+        layout = time_axis(found.shape, channels, path)
+        unsigned = bool(found.place.names) and found.place["real"].kind == "u"
+        return plain_capture(path, _Dataset(os.path.abspath(path), found.name, *layout, unsigned))
+    try:
+        return plain_capture(path, _planes(found, order, channels, path))
+    except (struct.error, KeyError):
+        raise damaged(path) from None
+
+
+def traces_in(path: str, variable: str | None) -> list[str]:
+    """Return the cells and structs to look for packets in: none if a complex matrix is meant."""
+    if any(variable in (None, v.name) and math.prod(v.shape) > 1 for v in _complex_variables(path)):
+        return []
+    return [
+        name for name, (_, nested) in variables(path).items() if nested and variable in (None, name)
+    ]
+
+
+def _complex_variables(path: str) -> list[_Variable]:
+    try:
+        if order := byte_order(path):
+            with open(path, "rb") as stream:
+                stream.seek(128)
+                return list(_variables(stream, path, order))
+        with hdf5(path) as file:
+            return [
+                _Variable(name, item.shape[::-1], item.dtype)
+                for name, item in file.items()
+                if hasattr(item, "dtype")
+                and (item.dtype.kind == "c" or item.dtype.names == ("real", "imag"))
+            ]
+    except (struct.error, zlib.error, OSError):
+        raise damaged(path) from None
 
 
 def _variables(stream: IO[bytes], path: str, order: str) -> Iterator[_Variable]:
@@ -148,25 +174,12 @@ def _planes(found: _Variable, order: str, expected: int | None, path: str) -> _P
     return _Planes(parts[0], parts[1], length, channels, integer)
 
 
-def _open_hdf5(path: str, channels: int | None, variable: str | None) -> Capture:
-    with hdf5(path) as file:
-        variables = [
-            _Variable(name, item.shape[::-1], item.dtype)
-            for name, item in file.items()
-            if hasattr(item, "dtype")
-            and (item.dtype.kind == "c" or item.dtype.names == ("real", "imag"))
-        ]
-    found = _chosen(variables, path, channels, variable)
-    layout = time_axis(found.shape, channels, path)
-    unsigned = bool(found.place.names) and found.place["real"].kind == "u"
-    return plain_capture(path, _Dataset(os.path.abspath(path), found.name, *layout, unsigned))
-
-
-def _chosen(found: list[_Variable], path: str, channels: int | None, name: str | None) -> _Variable:
-    if not found:
+def chosen_variable(path: str, size: int | None, name: str | None) -> _Variable:
+    """Return the complex matrix that is named, or else the only one with an axis of that size."""
+    if not (found := _complex_variables(path)):
         raise real_valued(path, "no variable at its top level is a complex matrix")
     matrices = [v for v in found if math.prod(v.shape) > 1]
-    fitting = [v for v in matrices if channels in v.shape] or matrices
+    fitting = [v for v in matrices if size in v.shape] or matrices
     if name is not None:
         fitting = [v for v in found if v.name == name]
     if len(fitting) != 1:

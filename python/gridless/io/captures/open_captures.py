@@ -19,8 +19,11 @@ from gridless.io.captures.gr_meta_capture import open_gr_meta
 from gridless.io.captures.kraken_capture import SERIES, open_kraken
 from gridless.io.captures.raw_capture import open_npy, open_raw
 from gridless.io.captures.recognise import kind_of
+from gridless.io.captures.recorder_capture import RECORDERS, open_recorded
 from gridless.io.captures.samples import real_valued
 from gridless.io.captures.sigmf_fields import COLLECTION, DATA, META
+from gridless.io.captures.text_capture import open_text
+from gridless.io.captures.wifi.open_wifi import TOOLS
 from gridless.model.array import MAX_ELEMENTS
 
 LAYOUTS = ("auto", "interleaved", "channel-first", "per-channel")
@@ -64,6 +67,15 @@ def open_captures(
             captures.append(open_raw(name, datatype, width, layout))
         elif kind == "kraken":
             captures.append(open_kraken([name, *others]))
+        elif kind in RECORDERS:
+            captures.append(open_recorded(name, kind))
+        elif kind in TOOLS:
+            raise InputError(
+                f"{name} holds CSI from {kind}, and no samples; give it to estimate or calibrate, "
+                f"apart from other kinds of capture"
+            )
+        elif kind == "text":
+            captures.append(open_text(name))
         elif kind == "sigmf":
             reader = import_module("gridless.io.captures.sigmf_capture").open_sigmf
             captures += reader(name, sample_rate)

@@ -22,7 +22,9 @@ _FORMATS = {
     **{"fc32": "cf32", "fc64": "cf64", "sc16": "ci16", "sc8": "ci8"},
     **{"cs32": "ci32", "cs16": "ci16", "cs8": "ci8", "cfile": "cf32"},
     **{"complex64": "cf32", "complex128": "cf64"},
+    **{"sc16q11": "ci16", "sc8q7": "ci8"},
 }
+_BITS = {"sc16q11": 12}  # the bladeRF's full scale is 2048
 
 
 def open_raw(path: str, datatype: str | None, channels: int, layout: str) -> Capture:
@@ -31,7 +33,8 @@ def open_raw(path: str, datatype: str | None, channels: int, layout: str) -> Cap
     The layout ``auto`` is read as interleaved, with a warning if the samples say otherwise.
     """
     channel_first = layout == "channel-first"
-    datatype = (datatype or _FORMATS.get(Path(path).suffix.lower()[1:], "")).lower()
+    suffix = Path(path).suffix.lower()[1:]
+    datatype = (datatype or (suffix if suffix in _FORMATS else "")).lower()
     if not datatype:
         raise InputError(
             f"{path} has no header that tells its format; if it is raw samples, give their "
@@ -44,7 +47,7 @@ def open_raw(path: str, datatype: str | None, channels: int, layout: str) -> Cap
             f"starts is unknown; check the format and the channel count"
         )
     length = whole_snapshots(source.size, dtype.itemsize * channels, path)
-    matrix = Matrix(source, 0, dtype, length, channels, channel_first)
+    matrix = Matrix(source, 0, dtype, length, channels, channel_first, _BITS.get(datatype))
     whole = source.size == length * channels * dtype.itemsize
     if layout == "auto" and whole and looks_channel_first(matrix):
         warnings.warn(

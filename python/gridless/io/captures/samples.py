@@ -46,6 +46,8 @@ class Matrix:
     length: int
     channels: int
     channel_first: bool = False
+    bits: int | None = None  # of the integers' full scale, where they do not fill their type
+    inverted: bool = False  # I and Q are stored exchanged, which inverts the spectrum
 
     @property
     def unsigned(self) -> bool:
@@ -69,11 +71,30 @@ class Matrix:
         values = self.values(start, count)
         if values.dtype.kind == "c":
             return values.astype("c8" if values.itemsize == 8 else "c16", copy=False)
-        parts = scaled(values)
+        if values.dtype.kind == "V":  # three bytes, which become the top of four
+            wide = np.zeros((*values.shape, 4), "u1")
+            wide[..., 1:] = values[..., None].view("u1")
+            values = wide.view("<i4")[..., 0]
+        parts = scaled(values[..., ::-1] if self.inverted else values, self.bits)
         return parts.view(f"c{2 * parts.itemsize}")[..., 0]
 
     def close(self) -> None:
         self.source.close()
+
+
+class Held:
+    """Values in memory, with the channels on their last axis."""
+
+    unsigned = False
+
+    def __init__(self, values: np.ndarray) -> None:
+        self._values, self.length, self.channels = values, len(values), values.shape[-1]
+
+    def read(self, start: int, count: int) -> np.ndarray:
+        return self._values[start : start + count].copy()
+
+    def close(self) -> None:
+        pass
 
 
 class Chained:
@@ -144,10 +165,10 @@ class Selected:
         self._whole.close()
 
 
-def scaled(values: np.ndarray) -> np.ndarray:
+def scaled(values: np.ndarray, bits: int | None = None) -> np.ndarray:
     """Return integers with a full scale of 1. Unsigned ones centre on mid-range: 127.5 in bytes."""
-    half_range = 2.0 ** (8 * values.itemsize - 1)
-    parts = values.astype("f4" if values.itemsize < 4 else "f8")
+    half_range = 2.0 ** ((bits or 8 * values.itemsize) - 1)
+    parts = values.astype("f4" if values.itemsize < 4 else "f8", "C")
     if values.dtype.kind == "u":
         parts -= half_range - 0.5
     parts /= half_range

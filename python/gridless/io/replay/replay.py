@@ -9,6 +9,7 @@ from typing import Any
 from gridless.calibration.calibration import staleness
 from gridless.checks import InputError
 from gridless.io.captures.capture import Capture, Segment
+from gridless.io.captures.rails import clipped_full_scale
 from gridless.io.replay.parts import Method, Result, Stage
 from gridless.io.replay.power_feed import PowerFeed
 from gridless.io.replay.sample_feed import CovarianceFeed, Progress, SampleFeed
@@ -28,6 +29,9 @@ class Replay:
     def __init__(self, capture: Capture, setup: Setup, method: Method) -> None:
         if capture.has_dc and not method.dc_is_told and capture.sounding is None:
             method = replace(method, options=replace(method.options, dc="remove"))
+        samples = capture.subcarriers is None and not (method.powers or method.covariance)
+        if samples and method.options.full_scale is None and (level := clipped_full_scale(capture)):
+            method = replace(method, options=replace(method.options, full_scale=level))
         self.capture, self.setup, self.method = capture, setup, method
         self.feed = _feed_type(capture, method)(capture, method)
         self.retunes = len({s.frequency_hz for s in capture.segments}) > 1

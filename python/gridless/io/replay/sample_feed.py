@@ -64,6 +64,8 @@ class SampleFeed:
             return None
         if self.options.symbol_period and self.capture.sounding is None:
             return self.options.symbol_period
+        if segment.times_s is not None and self.method.transmitter is None:
+            return float(np.median(np.diff(segment.times_s))) if segment.count > 1 else 1.0
         if segment.sample_rate and self.capture.subcarriers is None:
             return self.capture.snapshot_rows / segment.sample_rate
         raise InputError(

@@ -57,7 +57,14 @@ class _SymbolFeed(SampleFeed):
         csi, position = result.csi
         solver = self._gains(result, result.window.combiner)
         for first, last in self._runs(position, len(csi), len(self._all) * stage.array.size):
-            yield solver.channel(csi[first:last], position + first, self._all)
+            times_s = self._times(result.segment, estimate.offset + first, last - first)
+            yield solver.channel(csi[first:last], position + first, self._all, times_s)
+
+    def _times(self, segment: Segment, start: int, count: int) -> np.ndarray | None:
+        """Return the symbols' own times, if the capture has them and Doppler is to use them."""
+        if segment.times_s is None or not self.options.doppler or self.options.symbol_period:
+            return None
+        return segment.times_s[start - segment.start :][:count]
 
 
 class CsiFeed(_SymbolFeed):
@@ -95,8 +102,9 @@ class CsiFeed(_SymbolFeed):
             yield from super()._cuts(segment, stage, progress)
             return
         length = self.snapshots or segment.count
-        for start in range(0, segment.count, length):
-            count = min(length, segment.count - start)
+        end = segment.start + segment.count
+        for start in range(segment.start, end, length):
+            count = min(length, end - start)
             csi = self._read(self.capture, segment, stage, start, count)
             window = Window.from_samples(
                 csi,
@@ -105,6 +113,7 @@ class CsiFeed(_SymbolFeed):
                 block_length=self.block_length,
                 subcarriers=self.subcarriers,
                 symbol_period=self.symbol_period(segment),
+                times_s=self._times(segment, start, count),
             )
             yield Cut(window, position=start + count, correction_error_deg=stage.error_deg, csi=csi)
             progress(count)

@@ -13,7 +13,7 @@ from gridless.io.captures.sigmf_fields import ARCHIVES, COLLECTION, META
 from gridless.io.tables import columns
 from gridless.io.tables.array_yaml import read_yaml
 from gridless.io.tables.position_table import COORDINATES, read_positions, too_many_elements
-from gridless.io.tables.response_table import IMAGINARY, REAL, holds_responses, read_responses
+from gridless.io.tables.response_table import holds_responses, read_responses
 from gridless.io.tables.table import parse_table, read_table
 from gridless.io.text import input_file, read_head
 from gridless.model.array import MAX_ELEMENTS, SPEED_OF_LIGHT, Array
@@ -21,7 +21,7 @@ from gridless.model.measured_array import AnyArray, MeasuredArray
 
 _NAMES = (
     *("x", "y", "z"),
-    *(COORDINATES + REAL + IMAGINARY),
+    *(COORDINATES + columns.REAL + columns.IMAGINARY),
     *(columns.AZIMUTH + columns.MAGNITUDE + columns.PHASE),
 )
 _YAML = re.compile(r"^positions *:\s*(#.*\s*)?(\[|- )", re.M)
