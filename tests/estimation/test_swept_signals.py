@@ -10,6 +10,7 @@ from gridless.streaming.stream_estimator import StreamEstimator
 from gridless.windows import tone_windower
 from gridless.windows.averaging import Averaging
 from gridless.windows.bands import Selection
+from gridless.windows.tone_fit import ToneFit
 from lab import FREQUENCY, gaussian, plane_waves, verdict
 
 RATE, RING = 1e5, Array.ring(8, FREQUENCY, 0.48)
@@ -118,10 +119,20 @@ def test_a_fixed_combiner_sums_its_blocks_at_the_band():
     assert np.mean(abs(gains[:, 0] - tone(HIGH)) ** 2) < 0.005  # 1/8 for one snapshot
 
 
+def test_the_noise_between_many_tones_is_no_further_tone():
+    rng, extra = np.random.default_rng(0), 0
+    for _ in range(30):
+        waves = np.exp(2j * np.pi * np.outer(np.arange(9) / 10, np.arange(64)))
+        runs = gaussian(rng, 1000, 9) @ waves + gaussian(rng, 1000, 64)
+        extra += len(ToneFit(runs, 0.1).frequencies) != 9
+    assert extra <= 3
+
+
 def test_spoilt_samples_are_a_status():
     samples = swept([(tone(LOW), 60)], np.random.default_rng(0))
     samples[500] = np.nan
-    for spoilt, status in (samples, "not_finite"), (samples[:50], "too_short"):
+    cases = {"not_finite": samples, "too_short": samples[:50], "silent": np.zeros_like(samples)}
+    for status, spoilt in cases.items():
         assert [one.estimate.status for one in found(spoilt, signals=True)] == [status]
 
 

@@ -12,6 +12,7 @@ _SIDE_BINS = 9, 65  # the least and the most that give the noise level beside a 
 _MEDIAN_WORTH = 0.5  # of a mean, in degrees of freedom: ln² 2, for exponentials
 _LEAKAGE = 0.05  # of the noise in most bins, from which the runs are tapered
 _DEVIATIONS = 3.0  # of the measure of that
+_LEAST_LEFT = 0.1  # of the noise, which holds within a fifth of a bin of a tone
 _STEPS = 10
 _ROUNDING = 1e-12  # of the power, in single precision
 
@@ -68,7 +69,8 @@ class ToneFit:
         self.frequencies, self._weights, rest = np.empty(0), weights, runs
         least = _ROUNDING * np.vdot(runs, runs).real
         while len(self.frequencies) < min(self._length // 4, _MOST_TONES):
-            if (peak := _peak(rest * weights, count, least, false_alarm)) is None:
+            power = _power(rest * weights, _OVERSAMPLING * self._length) / self._noise_left()
+            if (peak := _peak(power, count, least, false_alarm)) is None:
                 break
             self.frequencies = np.append(self.frequencies, peak)
             rest = self._refine(runs)
@@ -77,11 +79,27 @@ class ToneFit:
     def _waves(self) -> np.ndarray:
         return np.exp(2j * np.pi * np.outer(self.frequencies, self._times))
 
+    def _filters(self) -> np.ndarray:
+        """Return the matrix that takes a run to the tones' amplitudes."""
+        roots = np.sqrt(self._weights)
+        return roots[:, None] * np.linalg.pinv(self._waves() * roots, 1e-6)
+
     def _fitted(self, runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the tones' weighted least-squares amplitudes, and what they leave."""
-        waves, roots = self._waves(), np.sqrt(self._weights)
-        amplitudes = (runs * roots) @ np.linalg.pinv(waves * roots, 1e-6)
-        return amplitudes, runs - amplitudes @ waves
+        amplitudes = runs @ self._filters()
+        return amplitudes, runs - amplitudes @ self._waves()
+
+    def _noise_left(self) -> np.ndarray:
+        """Return the share of white noise that the fit leaves at each frequency of the search.
+
+        Without it, the dips at the tones would make the noise between them look like more tones.
+        """
+        filters, weights = self._filters().conj().T, self._weights
+        taken, given = np.fft.fft(
+            [filters * weights, self._waves() * weights], _OVERSAMPLING * self._length
+        )
+        lost = given.conj() * (2 * taken - filters @ filters.conj().T @ given)
+        return np.maximum(1 - lost.sum(axis=0).real / (weights @ weights), _LEAST_LEFT)
 
     def _refine(self, runs: np.ndarray) -> np.ndarray:
         """Take Gauss-Newton steps in all frequencies, and return what the tones then leave."""
@@ -104,14 +122,12 @@ def _power(runs: np.ndarray, bins: int | None = None) -> np.ndarray:
     return np.sum(np.abs(np.fft.fft(runs, bins)) ** 2, axis=0)
 
 
-def _peak(rest: np.ndarray, count: int, least: float, false_alarm: float) -> float | None:
-    """Return the strongest frequency that stands out in ``count`` runs, by an F test; or None."""
+def _peak(power: np.ndarray, count: int, least: float, false_alarm: float) -> float | None:
+    """Return the strongest frequency that stands out of the power of ``count`` runs, or None."""
     from scipy.ndimage import median_filter
     from scipy.special import fdtri, gammaincinv
 
-    length = rest.shape[1]
-    power = _power(rest, _OVERSAMPLING * length)
-    side = int(np.clip(length // 8, *_SIDE_BINS)) | 1
+    side = int(np.clip(len(power) // _OVERSAMPLING // 8, *_SIDE_BINS)) | 1
     medians = median_filter(power[::_OVERSAMPLING], side, mode="wrap")
     beside = np.maximum(np.roll(medians, side // 2 + 1), np.roll(medians, -(side // 2 + 1)))
     noise = beside.repeat(_OVERSAMPLING) * count / gammaincinv(count, 0.5) + least

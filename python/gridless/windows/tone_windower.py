@@ -69,7 +69,7 @@ class ToneWindower:
             own = self._averages[edges].add(hop(band.window))
             own = replace(own, offset=window.offset, snapshots=window.snapshots)
             signals.append(band._replace(window=own))
-        searched = self._selection.signals and self._is_sound and bool(window.groups)
+        searched = self._selection.signals and self._is_sound and self._frames > 0
         power = np.fft.fftshift(self._power) / max(self._frames, 1)
         band = self._band._replace(window=window)
         self._begin()
