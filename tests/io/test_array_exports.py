@@ -158,9 +158,9 @@ def export(form):
 @pytest.mark.filterwarnings("ignore:.*using the phi polarisation")
 @pytest.mark.parametrize("form", ["sphere", "variations", "negative theta", "elevations"])
 def test_the_azimuth_cut_of_a_field_solvers_export(tmp_path, form):
-    azimuth_deg, responses = read_array_file(saved(tmp_path, export(form))).responses
-    np.testing.assert_array_equal(azimuth_deg, ANGLES)
-    np.testing.assert_allclose(responses, FIELDS, atol=1e-12)
+    array = read_array(saved(tmp_path, export(form)))
+    np.testing.assert_array_equal(array.azimuth_deg, ANGLES)
+    np.testing.assert_allclose(array.responses, FIELDS, atol=1e-12)
 
 
 def pattern(thetas, phis, frequencies=(1,), fields="re_0,im_0,re_1,im_1"):

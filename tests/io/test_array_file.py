@@ -154,7 +154,7 @@ def test_response_tables_give_the_same_values(tmp_path, form):
         rows = [[n, angle, *pairs[k, n]] for n in range(6) for k, angle in enumerate(angles)]
     gap = [[5] + [""] * 12] if form != "long" else [[0, 5, 1, 0]]
     text = "\n".join(";".join(map(str, row)) for row in [header, *gap, *rows]).replace(".", ",")
-    azimuth_deg, responses = read_array_file(saved(tmp_path, text)).responses
+    azimuth_deg, responses, _ = read_array_file(saved(tmp_path, text)).responses
     np.testing.assert_array_equal(azimuth_deg, angles)
     np.testing.assert_allclose(responses, values, atol=1e-12)
 

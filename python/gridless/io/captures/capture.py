@@ -9,6 +9,7 @@ import numpy as np
 
 from gridless.io.captures.samples import Samples
 from gridless.model.combiner import Combiner
+from gridless.model.measured_array import ResponseRows
 from gridless.streaming.timeline import RadioTime
 from gridless.windows.ofdm import OfdmSymbol
 
@@ -60,7 +61,7 @@ class Capture:
     elements: int | None = None  # the size of that array
     snapshots: int | None = None  # the window length that it was recorded with
     block_length: int | None = None
-    responses: tuple[np.ndarray, np.ndarray] | None = None  # azimuths in degrees, (azimuths, N)
+    responses: ResponseRows | None = None
     true_paths: tuple[dict[str, float], ...] = ()  # of a simulation, with a JSON line's keys
     metadata: dict[str, Any] | None = field(default=None, repr=False)  # of a SigMF recording
     direct_conversion: bool = False  # its format is that of a radio with a spike at DC

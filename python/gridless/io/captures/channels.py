@@ -86,11 +86,11 @@ def with_channels(capture: Capture, numbers: Sequence[int]) -> Capture:
         )
         for s in capture.segments
     )
-    responses = capture.responses
-    if responses and not combiners and responses[1].shape[1:] == (capture.channels,):
-        responses = responses[0], responses[1][:, chosen]
+    table = capture.responses
+    if table and not combiners and table.responses.shape[1:] == (capture.channels,):
+        table = table._replace(responses=table.responses[:, chosen])
     samples = Selected(capture.samples, chosen)
-    return replace(capture, samples=samples, segments=segments, responses=responses)
+    return replace(capture, samples=samples, segments=segments, responses=table)
 
 
 def _in_step(name: str, parts: Sequence[Capture]) -> Sequence[Capture]:

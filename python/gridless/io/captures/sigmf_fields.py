@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gridless.checks import InputError, finite_array
+from gridless.model.measured_array import ResponseRows
 from gridless.streaming.timeline import RadioTime
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
@@ -17,6 +18,7 @@ SIGMF_VERSION = "1.2.0"
 FIRST_VERSION, EXTENT_VERSION, SOUNDING_VERSION = "1.0.0", "1.1.0", "2.0.0"
 EXTENT_FIELDS = ("gridless:delay_s", "gridless:spread_deg")  # what the second adds
 DOPPLER_FIELD, DOPPLER_VERSIONS = "gridless:doppler_hz", {"1": "1.2.0", "2": "2.1.0"}
+OFF_HORIZON = "off_horizon"  # a table's rows at other elevations, which those versions add too
 READABLE_MAJORS = ("1", "2")
 # The keys of a path, with their names in the spatial extension's bearing.
 _BEARING = {
@@ -99,3 +101,29 @@ def read_complex(fields: dict[str, Any], name: str) -> np.ndarray:
     if real.shape != imaginary.shape:
         raise InputError(f"the real and imaginary parts of {name} differ in shape")
     return real + 1j * imaginary
+
+
+def response_fields(table: ResponseRows) -> dict[str, Any]:
+    """Return a response table as JSON holds it.
+
+    Rows off the horizon stand apart, as an earlier release would take them for more of the cut.
+    """
+    azimuth_deg, responses, elevation_deg = table
+    if elevation_deg is None:
+        return {"azimuth_deg": azimuth_deg.tolist(), **complex_fields(responses)}
+    off = elevation_deg != 0
+    cut, others = (response_fields(ResponseRows(azimuth_deg[r], responses[r])) for r in (~off, off))
+    return cut | {OFF_HORIZON: others | {"elevation_deg": elevation_deg[off].tolist()}}
+
+
+def read_responses(fields: dict[str, Any]) -> ResponseRows:
+    """Return the table that ``response_fields`` wrote."""
+    name = "gridless:responses"
+    cut = ResponseRows(finite_array(name, fields["azimuth_deg"]), read_complex(fields, name))
+    if (others := fields.get(OFF_HORIZON)) is None:
+        return cut
+    return ResponseRows(
+        np.append(cut.azimuth_deg, finite_array(name, others["azimuth_deg"])),
+        np.vstack([cut.responses, read_complex(others, name)]),
+        np.append(0 * cut.azimuth_deg, finite_array(name, others["elevation_deg"])),
+    )

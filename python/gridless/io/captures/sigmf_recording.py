@@ -55,8 +55,7 @@ def recording(
         elements=_optional(top, "spatial:num_elements", 1),
         snapshots=_optional(top, "gridless:snapshots", 1),
         block_length=_optional(top, "gridless:block_length", 1),
-        responses=responses
-        and (responses["azimuth_deg"], fields.read_complex(responses, "gridless:responses")),
+        responses=responses and fields.read_responses(responses),
         true_paths=tuple(filter(None, map(fields.read_path, truths[:_MAX_TRUTHS]))),
         metadata=metadata,
         first_index=_first_index(captures),

@@ -16,7 +16,7 @@ from gridless.io.captures import sigmf_fields as fields
 from gridless.io.captures.capture import Segment
 from gridless.model.array import Array
 from gridless.model.combiner import Combiner
-from gridless.model.measured_array import AnyArray
+from gridless.model.measured_array import AnyArray, table_rows
 from gridless.windows.ofdm import OfdmSymbol
 
 _MAX_HELD_BYTES = 2**26
@@ -62,8 +62,7 @@ class Description:
             "gridless:sounding": None if sounding is None else sounding.to_dict(),
         }
         if not isinstance(array, Array):
-            responses = fields.complex_fields(array.responses)
-            self._top["gridless:responses"] = {"azimuth_deg": list(array.azimuth_deg), **responses}
+            self._top["gridless:responses"] = fields.response_fields(table_rows(array))
         self._combiners: dict[str, int] = {}
         self._last: tuple[Combiner, int] | None = None
         self._captures: list[str] = []
@@ -96,7 +95,8 @@ class Description:
         extent = any(key in a for a in annotations for key in fields.EXTENT_FIELDS)
         version = fields.EXTENT_VERSION if extent else fields.FIRST_VERSION
         version = fields.SOUNDING_VERSION if sounded else version
-        if any(fields.DOPPLER_FIELD in annotation for annotation in annotations):
+        elevated = fields.OFF_HORIZON in self._top.get("gridless:responses", ())
+        if elevated or any(fields.DOPPLER_FIELD in annotation for annotation in annotations):
             version = fields.DOPPLER_VERSIONS[version[0]]
         declared = fields.extensions(sounded or bool(self._combiners), version)
         top = _given({**self._top, "core:extensions": declared})

@@ -17,7 +17,7 @@ from gridless.io.tables.response_table import holds_responses, read_responses
 from gridless.io.tables.table import parse_table, read_table
 from gridless.io.text import input_file, read_head
 from gridless.model.array import MAX_ELEMENTS, SPEED_OF_LIGHT, Array
-from gridless.model.measured_array import AnyArray, MeasuredArray
+from gridless.model.measured_array import AnyArray, MeasuredArray, ResponseRows
 
 _NAMES = (
     *("x", "y", "z"),
@@ -36,19 +36,21 @@ class ArrayFile:
     name: str
     positions: np.ndarray | None = None
     in_wavelengths: bool = False
-    responses: tuple[np.ndarray, np.ndarray] | None = None  # azimuths in degrees, (azimuths, N)
+    responses: ResponseRows | None = None
     frequency_hz: float | None = None
 
     @property
     def size(self) -> int:
-        return self.responses[1].shape[1] if self.responses else len(np.asarray(self.positions))
+        table = self.responses
+        return table.responses.shape[1] if table else len(np.asarray(self.positions))
 
     def at(self, frequency_hz: float | None) -> AnyArray:
         """Return the array on a carrier, by default the file's own."""
         frequency_hz = self.frequency_hz if frequency_hz is None else frequency_hz
         try:
             if self.responses:
-                return MeasuredArray(*self.responses, frequency_hz)
+                azimuth_deg, responses, elevation_deg = self.responses
+                return MeasuredArray(azimuth_deg, responses, frequency_hz, elevation_deg)
             if frequency_hz is None:
                 raise InputError("the carrier frequency is unknown; give it in Hz (--frequency)")
             wavelength = SPEED_OF_LIGHT / positive_number("the frequency", frequency_hz)

@@ -1,23 +1,38 @@
-"""The azimuth cut in a table that has two angles, as a field solver exports it."""
+"""The azimuth cuts in a table that has two angles, as a field solver exports it."""
 
 import warnings
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from gridless.checks import InputError
 from gridless.io.tables import columns
+from gridless.io.tables.headings import DEGREES, RADIANS
 from gridless.io.tables.table import Table
 from gridless.io.text import plain_number
+from gridless.model.measured_array import LEVEL_DEG
+from gridless.model.sphere_fit import spread_rows
 
 _THETA, _PHI = ("theta", "θ"), ("phi", "φ")
 _ELEVATION = ("elevation", "elev")
 _FREQUENCY = ("freq", "frequency", "frequency hz", "frequency mhz", "frequency ghz")
-_ROUNDING_DEG = 0.01  # of an angle written in radians to four decimals
 
 
-def azimuth_cut(table: Table) -> tuple[Table, np.ndarray, list[int | None]]:
-    """Return the rows of the horizontal cut, their azimuths in degrees, and the columns used.
+class Rows(NamedTuple):
+    """Some of a table's rows, with the (azimuth, elevation) of each in degrees."""
+
+    table: Table
+    directions: np.ndarray
+
+    def taken(self, kept: np.ndarray) -> "Rows":
+        """Return the rows that are marked."""
+        rows = [self.table.rows[row] for row in np.flatnonzero(kept)]
+        return Rows(replace(self.table, rows=rows), self.directions[kept])
+
+
+def azimuth_cuts(table: Table) -> tuple[Rows, Rows | None, list[int | None]]:
+    """Return the rows of the horizontal cut, any of other elevations, and the columns used.
 
     Beside Phi, Theta is the angle down from +z. Alone, either one is the azimuth.
     """
@@ -33,19 +48,31 @@ def azimuth_cut(table: Table) -> tuple[Table, np.ndarray, list[int | None]]:
     azimuth_deg = columns.degrees(table, [angle])[:, 0]
     second = table.find(_ELEVATION) if theta is None else theta
     if second is None:
-        return table, azimuth_deg, [angle, frequency]
+        return Rows(table, np.c_[azimuth_deg, 0 * azimuth_deg]), None, [angle, frequency]
     elevation_deg = _second_angle(table, second, angle)
     if theta is not None:
         polar_deg = (elevation_deg + 180) % 360 - 180  # a negative Theta lies opposite Phi
         azimuth_deg, elevation_deg = azimuth_deg + 180 * (polar_deg < 0), 90 - abs(polar_deg)
     level = _level_rows(table, elevation_deg, angle, second)
-    rows = [row for row, kept in zip(table.rows, level, strict=True) if kept]
-    return replace(table, rows=rows), azimuth_deg[level], [angle, second, frequency]
+    cut = Rows(table, np.c_[azimuth_deg, 0 * azimuth_deg]).taken(level)
+    others = None if level.all() else _off_horizon(table, azimuth_deg, elevation_deg)
+    return cut, others, [angle, second, frequency]
+
+
+def _off_horizon(table: Table, azimuth_deg: np.ndarray, elevation_deg: np.ndarray) -> Rows | None:
+    """Return the rows at other elevations. Of a very fine table, an even spread is enough."""
+    turned = (elevation_deg + 90) % 360 - 90
+    over = turned > 90 + LEVEL_DEG  # a positioner that went past the pole
+    rows = Rows(table, np.c_[azimuth_deg + 180 * over, np.where(over, 180 - turned, turned)])
+    rows = rows.taken(abs(rows.directions[:, 1]) >= LEVEL_DEG)
+    directions, which = np.unique(rows.directions, axis=0, return_inverse=True)
+    kept = np.isin(which.ravel(), spread_rows(*np.radians(directions).T))
+    return rows.taken(kept) if kept.any() else None
 
 
 def _second_angle(table: Table, column: int, azimuth: int) -> np.ndarray:
     """Return a column in degrees. If neither angle has a unit, it has that of the azimuth."""
-    if table.headings[column].unit is None and table.headings[azimuth].unit is None:
+    if all(table.unit(either, (*DEGREES, *RADIANS)) is None for either in (column, azimuth)):
         return table.numbers(column)
     return columns.degrees(table, [column])[:, 0]
 
@@ -53,8 +80,8 @@ def _second_angle(table: Table, column: int, azimuth: int) -> np.ndarray:
 def _level_rows(table: Table, elevation_deg: np.ndarray, angle: int, second: int) -> np.ndarray:
     """Return which rows lie in the horizontal plane, or all if they share one elevation."""
     first_text, second_text = (table.headings[column].text for column in (angle, second))
-    level = abs(elevation_deg) < _ROUNDING_DEG
-    if np.ptp(elevation_deg) < _ROUNDING_DEG:
+    level = abs(elevation_deg) < LEVEL_DEG
+    if np.ptp(elevation_deg) < LEVEL_DEG:
         if not level.any():
             warnings.warn(
                 f"{table.name}: the cut is at an elevation of {elevation_deg[0]:g}°, so it fits "
