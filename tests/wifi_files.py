@@ -38,7 +38,9 @@ def intel(csi, time_us, sender=None, antennas=(1, 2, 0), wide=False):
 
 def ten_bits(csi):
     size = 140 if len(csi) == 56 else 285
-    return packed([(p, 10) for v in csi.ravel() for p in (v.imag, v.real)], size * csi[0].size)
+    return packed(
+        [(p, 10) for v in csi.swapaxes(1, 2).ravel() for p in (v.imag, v.real)], size * csi[0].size
+    )
 
 
 def atheros(csi, time_us, sender=SENDER, megahertz=2437, order="<"):
@@ -55,9 +57,7 @@ def picoscenes(csi, time_us, sender=SENDER, version=2, device=None):
 
     count, antennas, streams = csi.shape
     device = device or (0x5300 if count == 30 else 0x9300)
-    bits, selection = (
-        intel_csi(csi, (1, 2, 0)) if count == 30 else (ten_bits(csi.swapaxes(1, 2)), 0)
-    )
+    bits, selection = intel_csi(csi, (1, 2, 0)) if count == 30 else (ten_bits(csi), 0)
     head = struct.pack("<H", device) + b"\0" * (version > 3)
     head += struct.pack(
         "<bHQQIH3B", 1, 20, 2437000000, 20000000, 312500, count, streams, antennas, 0

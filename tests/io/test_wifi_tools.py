@@ -133,6 +133,8 @@ def test_calibrate_and_then_estimate(tmp_path, tool):
     assert done.lines[1]["capture"].endswith("[02:00:00:00:00:02]")
     one = run("estimate", path, *options, "--json", "--paths", 1, "--sender", "02-00-00-00-00-02")
     assert one.azimuths == done.azimuths[1:]
+    assert "without --calibration" not in done.err
+    assert "without --calibration" in run("estimate", path, *options[:4], "--paths", 1).err
     assert "--sender" in run("calibrate", path).err
     assert "02:00:00:00:00:01 with stream 0" in run("estimate", path, *options, "--stream", 1).err
 
@@ -247,6 +249,13 @@ def test_the_tools_own_files_read_as_csiread_reads_them(datasets):
             continue
         csi = np.stack([everything(capture) for capture in captures], -1)
         csi = csi[:, :, [1, 2, 0]] if name.startswith("pico") else csi  # csiread keeps the chains
+        csi = csi.swapaxes(2, 3) if name.startswith("ath") else csi  # and this file's order
         assert csi.ravel()[:12].tolist() == [complex(*pair) for pair in known["first_values"]]
         assert (abs(csi.astype(complex)) ** 2).sum() == pytest.approx(known["sum_of_squares"])
         assert captures[0].segments[0].frequency_hz == known.get("frequency_hz")
+
+
+def test_an_atheros_antennas_two_streams_share_its_changes_of_gain(datasets):
+    captures = opened(datasets / "csi-tools" / "atheros.dat")
+    levels = [np.log((abs(everything(capture)) ** 2).mean(axis=1)) for capture in captures]
+    assert np.corrcoef(*levels, rowvar=False)[:3, 3:].diagonal().min() > 0.99

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -121,6 +122,13 @@ def _read(arguments: argparse.Namespace, paths: list[str], setup: Setup) -> list
             for path, tool in zip(paths, tools, strict=True)
             for capture in _processed(arguments, path, tool, channels)
         ]
+        uncalibrated = arguments.command == "estimate" and not setup.calibrations
+        if any(tools) and uncalibrated and captures[0].channels > 1:
+            warnings.warn(
+                "a Wi-Fi card's chains each have a phase of their own, so without --calibration "
+                "the angles are wrong, whatever their status",
+                stacklevel=2,
+            )
         captures = chosen(captures, arguments.sender, arguments.stream)
         return as_used(captures, channel_numbers(numbers), arguments.sample_rate)
     if arguments.channels == 1 and expected != 1 and layout == "auto":

@@ -27,8 +27,10 @@ def read(path: str, data: bytes) -> Iterator[Packet]:
         _, time_us, size, megahertz, count, antennas, streams, _ = fields
         if size:
             reader.pmsg(record[2:] + bytes(2), "big" if order == ">" else "little")
+            # The antennas run fastest in the file, as in the tool's own C. csiread has the streams.
+            values = reader.csi[0, :count, :antennas, :streams].reshape(count, streams, antennas)
             yield from packets.each_stream(
-                reader.csi[0, :count, :antennas, :streams],
+                values.swapaxes(1, 2),
                 packets.offsets_hz(WIDTHS_MHZ[count]),
                 tuple(range(antennas)),
                 time_us,
