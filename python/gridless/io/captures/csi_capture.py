@@ -18,6 +18,9 @@ from gridless.model.subcarriers import checked_subcarriers
 _CLOSEST_HZ = 20.0  # no OFDM radio has subcarriers so close
 _INSPECTED_VALUES = 2**16
 _REFERENCE_ROWS = 2**16
+# 802.11's guard bands take up to a tenth of the FFT at each end. A channel varies smoothly, so it
+# is not three times as high there as anywhere else, nor a ninth as high.
+_GUARD_SHARE, _APART, _LEAST_OTHERS = 0.1, 3.0, 16
 
 
 class Symbols:
@@ -110,12 +113,13 @@ def as_reference(captures: list[Capture]) -> Capture:
 
 
 def measured_subcarriers(capture: Capture) -> np.ndarray:
-    """Return which subcarriers hold CSI. Receivers fill guard bands and DC with 0 or NaN."""
+    """Return which subcarriers hold CSI. Receivers fill guard bands and DC with 0, NaN or junk."""
     assert capture.subcarriers is not None
     count = len(capture.subcarriers)
     with closing(capture.samples) as samples:
         symbols = min(capture.length, _INSPECTED_VALUES // (count * capture.channels) + 1)
-        measured: np.ndarray = (np.abs(samples.read(0, symbols)) > 0).any(axis=(0, 2))
+        levels = np.nan_to_num(np.abs(samples.read(0, symbols)), posinf=1.0)
+    measured: np.ndarray = levels.any(axis=(0, 2))
     if measured.sum() < 2:  # such symbols get a status
         return np.ones(count, bool)
     if not measured.all():
@@ -124,7 +128,25 @@ def measured_subcarriers(capture: Capture) -> np.ndarray:
             f"first symbols, as guard bands are, and are left out",
             stacklevel=2,
         )
-    return measured
+    junk = measured & _out_of_line(np.median(levels.max(axis=2), axis=0), capture.subcarriers)
+    if junk.any():
+        warnings.warn(
+            f"{capture.name}: {junk.sum()} subcarriers at the band's edges or centre are far "
+            f"stronger or weaker than all others, as unused ones can be, and are left out",
+            stacklevel=2,
+        )
+    return measured & ~junk
+
+
+def _out_of_line(levels: np.ndarray, offsets_hz: np.ndarray) -> np.ndarray:
+    """Return the subcarriers that lie where guard bands and DC do, at a level that no other has."""
+    margin, spacing = _GUARD_SHARE * np.ptp(offsets_hz), np.diff(np.sort(offsets_hz)).min()
+    from_edge = np.minimum(offsets_hz - offsets_hz.min(), offsets_hz.max() - offsets_hz)
+    suspect = (from_edge < margin) | (abs(offsets_hz) < 1.5 * spacing)
+    others = levels[~suspect & (levels > 0)]
+    if len(others) < _LEAST_OTHERS:
+        return np.zeros_like(suspect)
+    return suspect & ((levels > _APART * others.max()) | (levels < others.min() / _APART**2))
 
 
 def _axes(path: str, shape: tuple[int, ...], count: int, channels: int | None) -> tuple[int, ...]:
