@@ -58,7 +58,7 @@ def saved(folder, head, row, foot="", scale=100):
     return folder / "table.txt"
 
 
-@pytest.mark.filterwarnings("ignore:.*is not used", "error:.*unit")
+@pytest.mark.filterwarnings("error:.*unit", "ignore:.*is (not used|read as)")
 @pytest.mark.parametrize("form", IN_CM)
 def test_centimetres_are_used_wherever_they_are_stated(tmp_path, form):
     found = read_array_file(saved(tmp_path, *IN_CM[form])).positions
@@ -86,6 +86,8 @@ def test_any_unit_in_any_remark(tmp_path_factory, unit, remark, separator, heade
         "half wavelength spacing",
         "lambda/2 grid",
         "hh:mm",
+        "line (wavelength 0.125 m)",
+        "mast height (m): 3",
         "3 m up",
     ],
 )
@@ -97,7 +99,12 @@ def test_a_word_that_looks_like_a_unit_is_none(tmp_path, remark):
 
 @pytest.mark.parametrize(
     ("remark", "said"),
-    [("a ring of 10 cm", "read in metres"), ("cables in feet", "taking the unit feet")],
+    [
+        ("a ring of 10 cm", "read in metres"),
+        ("cables in feet", "taking the unit feet"),
+        ("spacing (mm): 62.5", "read in metres"),
+        ("radius_cm,10", "read in metres"),
+    ],
 )
 def test_a_doubtful_remark_is_named(tmp_path, remark, said):
     with pytest.warns(UserWarning, match=said):
@@ -109,6 +116,8 @@ def test_a_doubtful_remark_is_named(tmp_path, remark, said):
     [
         ("# units: cm\n# positions in mm\nx,y", "{x},{y}", "units cm and mm"),
         ("# units: cubits\nx,y", "{x},{y}", "unknown unit 'cubits'"),
+        ("# positions in half wavelengths\nx,y", "{x},{y}", "unknown unit"),
+        ("# positions in lambda/2\nx,y", "{x},{y}", "unknown unit"),
         ("x,y,unit\n1,1,mm", "{x},{y},cm", "units cm and mm"),
         ("x (mm),y (mm)", "{x} cm,{y}", "mixes the units"),
         ("which one x y z", "A{n} {x} {y} 0", "5 headings for 4 columns"),
@@ -120,7 +129,12 @@ def test_positions_in_doubt_are_refused(tmp_path, head, row, cause):
         read_array_file(saved(tmp_path, head, row))
 
 
-@pytest.mark.filterwarnings("ignore:.*is not used")
+def test_a_heading_with_unknown_words_is_named(tmp_path):
+    with pytest.warns(UserWarning, match="'z of the feed' is read as z"):
+        read_array_file(saved(tmp_path, "x,y,z of the feed", "{x},{y},0"))
+
+
+@pytest.mark.filterwarnings("ignore:.*is (not used|read as)")
 @pytest.mark.parametrize("form", PHASES)
 def test_phases_are_found_under_any_heading(tmp_path, form):
     gains = read_calibration(saved(tmp_path, *PHASES[form])).gains
@@ -149,3 +163,11 @@ def test_a_carrier_may_have_its_unit(tmp_path, line):
     array = read_array(saved(tmp_path, f"{line}\npositions:", "- [{x}, {y}]", scale=1))
     calibration = read_calibration(saved(tmp_path, f"# {line}\nphase (deg)", "{deg}"))
     assert array.frequency_hz == calibration.frequency_hz == 2.4e9
+
+
+@pytest.mark.parametrize(
+    ("name", "head"), [("a.FFD", "0 180 19"), ("a.txt", "// CST Farfield Source File")]
+)
+def test_one_elements_far_field_is_refused_as_that(tmp_path, name, head):
+    with pytest.raises(InputError, match="one element's far field"):
+        read_array_file(saved(tmp_path, head, "{x} {y} 0").rename(tmp_path / name))

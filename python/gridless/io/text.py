@@ -85,7 +85,7 @@ def plain_number(text: str) -> str | None:
 
 def complex_number(text: str) -> complex | None:
     """Return a number with an imaginary part, as NumPy, MATLAB or a spreadsheet writes it."""
-    if not text.endswith(("i", "j", ")")):
+    if not text.endswith(("i", "j", "I", "J", ")")):
         return None
     text = text.replace(" ", "").replace("−", "-").replace(",", ".").replace("+-", "-")
     return complex(text.strip("()")[:-1] + "j") if _COMPLEX.fullmatch(text) else None

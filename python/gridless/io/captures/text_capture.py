@@ -13,7 +13,7 @@ from gridless.io.captures.capture import Capture, plain_capture
 from gridless.io.captures.samples import Held, real_valued
 from gridless.io.tables import columns
 from gridless.io.tables.table import Table, parse_table
-from gridless.io.text import read_text
+from gridless.io.text import complex_number, read_text
 
 _I, _Q = ("i", "inphase", *columns.REAL), ("q", "quadrature", *columns.IMAGINARY)
 _COUNTERS = ("t", "time", "timestamp", "index", "sample", "n")
@@ -51,7 +51,7 @@ def _whole_rows(text: str, path: str) -> str:
 def _parts(table: Table) -> list[int]:
     """Return the columns of I and Q of each channel in turn, or else the complex ones."""
     numeric = [column for column in range(table.width) if table.is_numeric(column)]
-    whole = [n for n in numeric if any(text.endswith(("i", "j", "j)")) for text in table.texts(n))]
+    whole = [n for n in numeric if any(complex_number(t) is not None for t in table.texts(n))]
     if whole:
         return sorted(whole, key=lambda n: (table.headings[n].number or 0) if table.headings else 0)
     real, imaginary = (_named(table, names) for names in (_I, _Q))

@@ -78,6 +78,11 @@ def read_array_file(path: FileName, phaseless: bool = False) -> ArrayFile:
     if Path(path).suffix.lower() in (".yaml", ".yml") or _YAML.search(head):
         positions, in_wavelengths, frequency_hz = read_yaml(path)
         return ArrayFile(str(path), positions, in_wavelengths, frequency_hz=frequency_hz)
+    if Path(path).suffix.lower() in (".ffs", ".ffd") or "CST Farfield Source File" in head[:99]:
+        raise InputError(
+            f"{path} is one element's far field, as CST or HFSS saves it; export every element's "
+            f"field into one table, with the columns Element, Theta, Phi, Re and Im"
+        )
     _check_length(path, head)
     table = read_table(path, _NAMES)
     if holds_responses(table):

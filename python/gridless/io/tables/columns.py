@@ -6,7 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from gridless.checks import InputError
-from gridless.io.tables.headings import DECIBELS, DEGREES, LINEAR, RADIANS, VOLTS
+from gridless.io.tables.headings import DECIBELS, DEGREES, LINEAR, RADIANS, VOLTS, is_guessed
 from gridless.io.tables.table import Table
 
 AZIMUTH = ("azimuth", "az", "angle", "bearing", "phi", "theta", "φ", "θ")
@@ -118,7 +118,9 @@ def channel_order(table: Table) -> np.ndarray:
 
 
 def warn_of_unused(table: Table, used: Collection[int | None]) -> None:
-    """Name the columns of numbers that were not read, in case one is misspelt."""
+    """Name the columns of numbers that were not read, in case one is misspelt, or were guessed."""
     for column, head in enumerate(table.headings):
         if column not in used and head.name not in _LABELS and table.is_numeric(column):
             warnings.warn(f"{table.name}: the column {head.text!r} is not used", stacklevel=2)
+        elif column in used and is_guessed(head):
+            warnings.warn(f"{table.name}: {head.text!r} is read as {head.name}", stacklevel=2)

@@ -32,7 +32,7 @@ _AFTER_A_NAME = {
     *("location", "axis", "index", "id", "name", *_FILLERS, *UNITS),
 }
 _OTHER_QUANTITY = re.compile(
-    r"\b(std|sd|sigma|rms|dev|var|uncert|tol|accura|noise|min|max|corr|comp|unit|size|drift)"
+    r"\b(std|sd|sigma|rms|dev|var|uncert|tol|accura|noise|min|max|corr|comp|unit|size|drift|rot)"
 )
 _VAGUE = {"angle", "height", "up", "radius", "e", "u", "r", "n", "i", "no", "id", "number"}
 _OWNERS = {"element", "elem", "el", "e", "antenna", "ant", "a", "channel", "ch", "rx", "port"}
@@ -98,6 +98,15 @@ def headings(titles: Sequence[str], names: Collection[str]) -> list[Heading]:
             if (name, part.number) not in taken and not spatial_error:
                 parts[column] = part._replace(name=name)
     return parts
+
+
+def is_guessed(head: Heading) -> bool:
+    """Return whether a heading has words beside its name that may make it something else."""
+    return not set(heading(head.text).name.split()) <= {
+        *head.name.split(),
+        *_BEFORE_A_NAME,
+        *_AFTER_A_NAME,
+    }
 
 
 def joined_words(words: Sequence[str]) -> list[str]:

@@ -12,8 +12,10 @@ from gridless.io.tables.headings import METRES, UNITS, WAVELENGTHS
 LENGTHS = (*METRES, *WAVELENGTHS)
 # These are also words, initials or quantities, so they need "in", "unit" or brackets before them.
 _DOUBTFUL = {"m", "in", "um", "inch", "meter", "metre", "degree", "lin", "linear", *WAVELENGTHS}
-_CUE = re.compile(r"(\bin|\bunits?(\W+(of|is|are))?|\bmultiples of)\W*$|[(\[]\s*$")
-_DECLARED = re.compile(r"\bunits\s*[:=]\s*$")
+_CUE = re.compile(r"(\bin|\bunits?(\W+(of|is|are))?|\bmultiples of)\W*$")
+_KEY = re.compile(r"[)\]]?\s*([:=]\s*[-+]?[\d.]+\W*( |$)|[,;\t]\s*[-+]?[\d.]+\W*$)")
+_HALF_WAVES = re.compile(r"half\W?(wavelengths?|lambdas?|λ)|(wavelengths?|lambda|λ) ?/ ?2")
+_DECLARED = re.compile(r"\bunits(\s*[:=]|\s+of)\s*$")
 _GENERAL = re.compile(
     r"unit|position|coord|dimension|location|value|angle|phase|gain|^\W*(in\W*)?$"
 )
@@ -25,7 +27,7 @@ class _Mention(NamedTuple):
     unit: str
     subject: str  # the text before it, back to the last unit
     line: str
-    of_amount: bool  # as in "a ring of 10 cm", which says nothing sure of the table
+    of_amount: bool  # "a ring of 10 cm" or "radius (cm): 10" says nothing sure of the table
 
 
 def stated_unit(
@@ -68,16 +70,18 @@ def stated_unit(
 def _mentions(remarks: Sequence[str]) -> Iterator[_Mention]:
     for line in "\n".join(dict.fromkeys(remarks))[:_MOST_CHARACTERS].split("\n"):
         text, start = _DATE.sub("", unicodedata.normalize("NFKC", line).lower()), 0
+        text = _HALF_WAVES.sub("halfwaves", text)
         for word in re.finditer(r"[^\W\d_]+|°", text):
             unit, after = word[0], text[word.end() : word.end() + 80]
             before = text[max(start, word.start() - 80) : word.start()]
             ends = re.match(r"\s*($|[,;.)\]\"])", after)
-            of_amount = bool(re.search(r"\d[ -]?$", before))
+            of_amount = bool(re.search(r"\d[ -]?$", before) or _KEY.match(after))
             if unit in _DOUBTFUL and not of_amount:
-                alone = ends and not re.search(r"\w", before)
+                alone = ends and re.search(r"^\W*$|[(\[]\s*$", before)
                 counts = alone or (_CUE.search(before) and (ends or unit != "in"))
             else:
                 counts = ends or unit != "in"
-            if counts and (unit in UNITS or (ends and _DECLARED.search(before))):
+            scaled = unit == "halfwaves" and (_CUE.search(before) or before.endswith(("(", "[")))
+            if counts and (unit in UNITS or (ends and (scaled or _DECLARED.search(before)))):
                 yield _Mention(unit, before, line.strip(), of_amount)
                 start = word.end()
