@@ -159,7 +159,7 @@ documentation: |-
     DFT codebook: evenly spread beams, moving on with each matrix.
     Antenna switch: one chain hears the antennas of Order in turn, numbered from 0. An antenna may come again.
     None: no combiner.
-    Matrices, File: your own (M, N) or (P, M, N) weights.
+    Matrices, File: your own (M, N) or (P, M, N) weights. The file is .npy, .mat or CSV.
 
     Matrices in Turn above 1 make a schedule that repeats from the stream's first sample. Each matrix is held for Dwell snapshots, of which the first Settling are left out.
 

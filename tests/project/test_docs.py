@@ -140,6 +140,6 @@ def test_the_reference_has_every_public_name_and_argument():
         for where, function in {name: thing, **methods}.items():
             if callable(function):
                 words = re.findall(r"\w+", function.__doc__ or "")
-                arguments = set(inspect.signature(function).parameters) - {"self"}
-                missing += [f"{where}: {word}" for word in sorted(arguments - set(words))]
+                arguments = {p for p in inspect.signature(function).parameters if p[0] != "_"}
+                missing += [f"{where}: {word}" for word in sorted(arguments - {"self", *words})]
     assert not missing
