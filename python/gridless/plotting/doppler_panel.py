@@ -44,7 +44,7 @@ class DopplerPanel(MapPanel):
         else:
             self._show_map(mapped.dopplers_hz, mapped.delays_s, mapped.power)
         self._show_paths(frame, dopplers, heights, 1.96 * frame.column("doppler_std_hz"), along)
-        # A sounder takes out a carrier offset, and with it any Doppler that the paths share.
+        # The carrier offset between two OFDM radios adds to every Doppler.
         if self._delays or frame.line.get("relative_doppler"):
             truth, key = aligned_truth(frame, "doppler_hz"), "◇ truth, but for a common shift"
         else:
