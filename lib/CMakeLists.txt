@@ -5,68 +5,7 @@ find_package(Threads REQUIRED)
 include(CheckCXXCompilerFlag)
 check_cxx_compiler_flag(-fcx-limited-range GRIDLESS_HAS_LIMITED_RANGE)
 
-set(core_sources
-    bindings/bind_estimate.cpp
-    bindings/bind_model.cpp
-    bindings/bind_numerics.cpp
-    bindings/bind_pmts.cpp
-    bindings/bind_search.cpp
-    bindings/bind_solvers.cpp
-    bindings/bind_streams.cpp
-    bindings/bindings.cpp
-    independent/account.cpp
-    independent/choice.cpp
-    independent/cluster_report.cpp
-    independent/covariance_fit.cpp
-    independent/dispersion.cpp
-    independent/signal_rank.cpp
-    independent/source_search.cpp
-    model/aperture.cpp
-    model/dictionary.cpp
-    model/measurement_model.cpp
-    model/noise.cpp
-    model/pair_scan.cpp
-    model/path_model.cpp
-    model/subcarriers.cpp
-    model/wavefront.cpp
-    numerics/beams.cpp
-    numerics/directions.cpp
-    numerics/hermitian.cpp
-    numerics/kernels.cpp
-    numerics/newton.cpp
-    numerics/parallel.cpp
-    numerics/positive_solver.cpp
-    numerics/recycling.cpp
-    numerics/significance.cpp
-    numerics/trig_polynomial.cpp
-    search/ambiguity.cpp
-    search/another_path.cpp
-    search/convex_start.cpp
-    search/dc.cpp
-    search/error_model.cpp
-    search/error_weighting.cpp
-    search/estimate.cpp
-    search/faults.cpp
-    search/fit_table.cpp
-    search/goodness_of_fit.cpp
-    search/likelihood.cpp
-    search/noise_fit.cpp
-    search/path_finder.cpp
-    search/report.cpp
-    search/restarts.cpp
-    search/richer_models.cpp
-    search/search.cpp
-    search/whitened_window.cpp
-    solvers/atom_solver.cpp
-    solvers/decoupled_anm.cpp
-    solvers/dynamic_anm.cpp
-    solvers/lrscr.cpp
-    solvers/ridge_fit.cpp
-    streams/covariance_sum.cpp
-    streams/incoherence.cpp
-    streams/interleave.cpp
-    streams/mixer.cpp
-    streams/window_moments.cpp)
+file(GLOB core_sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} */*.cpp)
 
 set(GRIDLESS_CORE_TARGETS _core)
 if(GRIDLESS_AVX2 AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT GRIDLESS_SANITIZE)
@@ -79,7 +18,7 @@ set(GRIDLESS_CORE_TARGETS ${GRIDLESS_CORE_TARGETS} PARENT_SCOPE)
 
 # Each translation unit instantiates Eigen's kernels anew, so there are only two.
 set(search_sources ${core_sources})
-list(FILTER search_sources INCLUDE REGEX "^(model|search|independent)/")
+list(FILTER search_sources INCLUDE REGEX "^(search|gains|nuisances|engine)/")
 set_source_files_properties(${core_sources} PROPERTIES UNITY_GROUP rest)
 set_source_files_properties(${search_sources} PROPERTIES UNITY_GROUP search)
 

@@ -2,9 +2,9 @@
 #include <algorithm>
 
 #include "bindings/bindings.h"
-#include "bindings/digest.h"
 #include "bindings/held_group.h"
-#include "independent/choice.h"
+#include "bindings/record.h"
+#include "engine/choice.h"
 #include "numerics/directions.h"
 #include "numerics/hermitian.h"
 #include "numerics/parallel.h"
@@ -20,7 +20,7 @@ class Job {
         groups_(parts[1]),
         tone_(parts[2].cast<std::optional<Tone>>()) {}
 
-  Outcome run(const Options& options, const Directions& warm) const {
+  Result run(const Options& options, const Directions& warm) const {
     return estimate_by_either(model_, groups_.read(), options.with(tone_), warm);
   }
 
@@ -30,24 +30,27 @@ class Job {
   std::optional<Tone> tone_;
 };
 
-Outcome outcome_of(const py::tuple& window, const Options& options, const Directions& warm) {
-  const Job job(window);
-  const py::gil_scoped_release released;
-  return job.run(options, warm);
-}
-
-// Each outcome ends in the thread that made it, so the next one finds its storage in the cache.
-std::vector<Digest> digests_of(const py::iterable& windows, const Options& options,
-                               const Directions& warm) {
+// Each result ends in the thread that made it, so the next one finds its storage in the cache.
+py::list records_of(const py::iterable& windows, const Options& options, const Directions& warm) {
   std::vector<Job> jobs;
   for (const py::handle& window : windows) jobs.emplace_back(window.cast<py::tuple>());
-  std::vector<Digest> digests(jobs.size());
-  const py::gil_scoped_release released;
-  in_parallel(jobs.size(), [&](Index i) {
-    const Outcome outcome = jobs[i].run(options, warm);
-    digests[i] = digest_of(outcome, outcome.report);
-  });
-  return digests;
+  std::vector<Record> records(jobs.size());
+  {
+    const py::gil_scoped_release released;
+    in_parallel(jobs.size(), [&](Index i) { records[i] = Record(jobs[i].run(options, warm)); });
+  }
+  py::list all;
+  for (const Record& record : records) all.append(record.fields());
+  return all;
+}
+
+// The record with its paths held where `place` puts them. That takes the refined record.
+py::dict placed_record_of(const py::tuple& window, const Options& options, const Directions& warm,
+                          const std::function<Directions(py::dict)>& place) {
+  const Result result = Job(window).run(options, warm);
+  const py::dict refined = Record(result).fields();
+  return result.report.size() ? Record(held_at(result, place(refined), {}, options)).fields()
+                              : refined;
 }
 
 using Stack = py::array_t<std::complex<float>, py::array::c_style | py::array::forcecast>;
@@ -67,7 +70,7 @@ py::tuple azimuths_of(const std::shared_ptr<MeasurementModel>& model, const Stac
   float* all = azimuths.mutable_data();
   bool* is_sound = sound.mutable_data();
   std::fill_n(all, count * paths, NAN);
-  const Directions cold(0, model->setup->arrival->axes());
+  const Directions cold(0, model->setup->arrival().front.axes());
   const auto job = [&](Index i) {
     const Matrix matrix =
         Eigen::Map<const Eigen::MatrixXcf>(matrices.data() + i * size * size, size, size)
@@ -76,7 +79,6 @@ py::tuple azimuths_of(const std::shared_ptr<MeasurementModel>& model, const Stac
     std::vector<Measurements> groups(1);
     groups[0] = {snapshots, true, 0.5 * (matrix.transpose() + matrix.conjugate()), {}, 0, {}};
     const Report report = estimate_by_either(model, groups, options, cold).report;
-    if (!report.powers.size()) return;
     float* own = all + i * paths;
     for (Index k = 0; k < report.reported; ++k) own[k] = bearing_deg(report.directions(k, 0));
     std::sort(own, own + report.reported);
@@ -91,8 +93,8 @@ py::tuple azimuths_of(const std::shared_ptr<MeasurementModel>& model, const Stac
 }  // namespace
 
 void bind_estimate(py::module_& module) {
-  module.def("estimate", &outcome_of);
-  module.def("digests", &digests_of);
+  module.def("records", &records_of);
+  module.def("placed_record", &placed_record_of);
   module.def("azimuths", &azimuths_of);
 }
 

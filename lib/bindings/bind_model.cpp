@@ -1,7 +1,7 @@
 // Python's view of the receiver's model.
 #include "bindings/bindings.h"
 #include "model/measurement_model.h"
-#include "model/noise.h"
+#include "search/constants.h"
 
 namespace gridless {
 namespace {
@@ -14,24 +14,23 @@ Value deep_copy(const Value& self, const py::dict& /*memo*/) {
   return self;
 }
 
-std::shared_ptr<MeasurementModel> new_model(SharedAperture arrival, SharedAperture raised,
-                                            SharedAperture curved, SharedAperture departure,
+using Variants = std::vector<std::tuple<SharedAperture, std::vector<std::string>, std::string>>;
+
+std::shared_ptr<MeasurementModel> new_model(const Variants& variants, SharedAperture departure,
                                             Matrix convex_separation, std::vector<Matrix> matrices,
                                             const std::vector<Slots>& groups, Matrix beams,
-                                            std::shared_ptr<Subcarriers> band) {
-  Setup setup{arrival,
-              raised,
-              curved,
-              departure,
-              std::move(convex_separation),
-              std::move(matrices),
-              {},
-              {},
-              std::move(beams),
-              band};
-  bool agree = arrival && !setup.matrices.empty() && !groups.empty();
+                                            std::shared_ptr<Subcarriers> band, double period_s) {
+  Setup setup{
+      {},   departure, std::move(convex_separation), std::move(matrices), {}, {}, std::move(beams),
+      band, period_s};
+  bool agree = !variants.empty() && !setup.matrices.empty() && !groups.empty();
+  for (const auto& [arrival, courses, added] : variants) {
+    agree = agree && arrival && setup.elements() == arrival->size() &&
+            (!courses.empty() && courses.back() == "delay") == (band != nullptr);
+    setup.variants.push_back({arrival, courses, added});
+  }
   for (const Matrix& matrix : setup.matrices) {
-    agree = agree && matrix.rows() == setup.chains() && matrix.cols() == arrival->size();
+    agree = agree && matrix.rows() == setup.chains() && matrix.cols() == setup.elements();
     setup.row_energies.push_back(matrix.rowwise().squaredNorm());
   }
   for (const Slots& slots : groups) {
@@ -48,23 +47,27 @@ std::shared_ptr<MeasurementModel> new_model(SharedAperture arrival, SharedApertu
   return std::make_shared<MeasurementModel>(std::make_shared<Setup>(std::move(setup)), health);
 }
 
-std::shared_ptr<Subcarriers> new_subcarriers(RealVector places, std::vector<Index> bins,
-                                             Index parts, double middle, double step,
-                                             double earliest, RealVector scales,
+std::shared_ptr<Subcarriers> new_subcarriers(Lattice lattice, double middle, double spacing_hz,
+                                             double step, RealVector scales,
                                              const RealMatrix& interpolation,
                                              RealMatrix envelopes) {
-  const auto is_off = [&](Index bin) {
-    return bin < 0 || bin > (2 * places.maxCoeff() + 1) * parts;
-  };
-  if (places.size() < 2 || parts < 1 || static_cast<Index>(bins.size()) != places.size() ||
-      std::any_of(bins.begin(), bins.end(), is_off) || interpolation.rows() != places.size() ||
-      interpolation.cols() != scales.size() || envelopes.rows() != places.size()) {
+  if (lattice.size() < 2 || interpolation.rows() != lattice.size() ||
+      interpolation.cols() != scales.size() || envelopes.rows() != lattice.size()) {
     throw py::value_error("the subcarriers' parts disagree");
   }
-  Nodes nodes{std::move(scales), interpolation.colwise().sum()};
-  return std::make_shared<Subcarriers>(
-      Subcarriers{std::move(places), std::move(bins), parts, middle, step, earliest,
-                  std::move(nodes), interpolation.cast<Complex>(), std::move(envelopes)});
+  return std::make_shared<Subcarriers>(std::move(lattice), middle, spacing_hz, step,
+                                       std::move(scales), interpolation, std::move(envelopes));
+}
+
+// Lattice::peak of each symbol, from (symbols × subcarriers, columns) values.
+std::pair<RealVector, RealVector> peaks_of(const Lattice& lattice, const Matrix& values) {
+  const Index count = values.rows() / lattice.size();
+  RealVector peaks(count), precisions(count);
+  for (Index s = 0; s < count; ++s) {
+    std::tie(peaks(s), precisions(s)) =
+        lattice.peak(values.middleRows(s * lattice.size(), lattice.size()), kFlagRate / count);
+  }
+  return {peaks, precisions};
 }
 
 }  // namespace
@@ -82,6 +85,15 @@ void bind_model(py::module_& module) {
     const Directions azimuths = kPi / 180 * RealView(azimuths_deg.data(), azimuths_deg.size(), 1);
     return Wavefront{1}.steering(positions, azimuths, wavenumber);
   });
+  py::class_<Axis>(module, "Axis", py::module_local())
+      .def(py::init<std::string, std::string, double, bool, bool>())
+      .def_readonly("name", &Axis::name)
+      .def_readonly("unit", &Axis::unit)
+      .def_readonly("scale", &Axis::scale)
+      .def_readonly("inverse", &Axis::inverse);
+  py::class_<Lattice>(module, "Lattice", py::module_local())
+      .def(py::init<RealVector, bool, double>())
+      .def("peaks", &peaks_of);
   py::class_<Subcarriers, std::shared_ptr<Subcarriers>>(module, "Subcarriers", py::module_local())
       .def(py::init(&new_subcarriers))
       .def_property_readonly("node_count",
@@ -89,21 +101,16 @@ void bind_model(py::module_& module) {
   py::class_<Aperture, SharedAperture>(module, "Aperture", py::module_local())
       .def(py::init<Matrix, RealMatrix, Directions, double, double, std::optional<Mirror>,
                     std::optional<Sector>, std::optional<Sector>, double, double, Wavefront, double,
-                    Eigen::Vector3d>())
+                    Eigen::Vector3d, std::vector<Axis>, std::pair<double, double>>())
       .def("__deepcopy__", &deep_copy<Aperture>)
       .def_readwrite("grid", &Aperture::grid)
       .def("preferred", [](const Aperture& self, Directions directions) {
-        if (directions.cols() != self.axes()) throw py::value_error("give a column an axis");
+        if (directions.cols() != self.front.axes()) throw py::value_error("give a column an axis");
         for (Index k = 0; k < directions.rows(); ++k) {
           directions.row(k) = self.preferred(directions.row(k));
         }
         return directions;
       });
-  py::class_<Health>(module, "Health", py::module_local())
-      .def_readwrite("element_gains", &Health::element_gains)
-      .def_readwrite("chain_gains", &Health::chain_gains)
-      .def_readonly("element_noise", &Health::element_noise)
-      .def_readonly("chain_noise", &Health::chain_noise);
   py::class_<MeasurementModel, std::shared_ptr<MeasurementModel>>(module, "MeasurementModel",
                                                                   py::module_local())
       .def(py::init(&new_model))

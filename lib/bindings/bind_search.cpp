@@ -1,10 +1,10 @@
 // Python's view of the search for a window's paths.
 #include "bindings/bindings.h"
-#include "bindings/digest.h"
 #include "bindings/held_group.h"
+#include "gains/free_gains.h"
+#include "gains/goodness_of_fit.h"
+#include "nuisances/carrier_offset.h"
 #include "search/ambiguity.h"
-#include "search/another_path.h"
-#include "search/estimate.h"
 
 namespace gridless {
 namespace {
@@ -16,49 +16,73 @@ Window unlocked(const SharedWindow& window) {
   return std::const_pointer_cast<WhitenedWindow>(window);
 }
 
+const Directions& checked(const WhitenedWindow& window, const Directions& directions) {
+  if (directions.cols() != window.paths().axes()) throw py::value_error("wrong axes");
+  return directions;
+}
+
+// For the display's scans, and for the tests.
 void bind_window(py::module_& module) {
-  py::class_<Fit, SharedFit>(module, "Fit", py::module_local())
-      .def_property_readonly("noise", &Fit::noise)
-      .def_readonly("directions", &Fit::directions)
-      .def_readonly("offset", &Fit::offset)
-      .def_readonly("residual_energy", &Fit::residual_energy)
-      .def_readonly("hessian", &Fit::hessian)
-      .def_readonly("responses", &Fit::responses);
+  py::class_<FreeFit, SharedFreeFit>(module, "Fit", py::module_local())
+      .def_readonly("directions", &FreeFit::directions)
+      .def_readonly("residual_energy", &FreeFit::residual_energy)
+      .def_readonly("hessian", &FreeFit::hessian)
+      .def_readonly("information", &FreeFit::information)
+      .def_property_readonly("offset", [](const FreeFit& self) {
+        return self.nuisances.empty() ? 0 : self.nuisances[0].values(0);
+      });
   py::class_<WhitenedWindow, Window>(module, "WhitenedWindow", py::module_local())
       .def_readonly("power", &WhitenedWindow::power)
       .def_readonly("looks", &WhitenedWindow::looks)
-      .def_readonly("size", &WhitenedWindow::size)
       .def_readonly("energy", &WhitenedWindow::energy)
-      .def_property_readonly("data", &WhitenedWindow::data)
+      .def_property_readonly("axes",
+                             [](const WhitenedWindow& self) { return self.paths().named_axes(); })
       .def_property_readonly(
           "response_energy",
           [](const WhitenedWindow& self) { return self.paths().response_energy(); })
       .def("with_offset",
-           [](const WhitenedWindow& self) { return unlocked(self.under(self.model->kWithOffset)); })
+           [](const WhitenedWindow& self) {
+             return unlocked(self.with({}, carrier_offset(*self.model, 0)));
+           })
       .def("derotated",
-           [](const WhitenedWindow& self, double radians_a_snapshot) {
-             const double unit = radians_a_snapshot ? self.model->offset_unit() : 0;
-             return unlocked(self.under(self.model->kPlain, radians_a_snapshot * unit));
+           [](const Window& self, double radians_a_snapshot) {
+             if (!radians_a_snapshot || self->model->sweep_times.size() < 2) return self;
+             return unlocked(self->steadied({carrier_offset(*self->model, radians_a_snapshot)}));
            })
       // Without the ridge the fit is plain least squares, which the tests hold it against.
       .def(
           "fit",
           [](const WhitenedWindow& self, const Directions& directions, double residual,
              double tolerance, bool ridge) {
-            if (directions.cols() != self.paths().path_axes()) throw py::value_error("wrong axes");
-            const Start start{directions, 0, residual, tolerance};
+            const Start start{{checked(self, directions)}, residual, tolerance};
             if (ridge) return self.fit(start);
-            Likelihood plain(self.model->paths(self.kind), self.data(), self.counts, 1e12);
-            return std::make_shared<Fit>(plain.fit(start, self.paths().domain(directions)));
+            return LeastSquares(*self.model, self.paths(), self.data(), self.counts, 1e12,
+                                self.nuisances())
+                .fit(start);
           },
           py::arg("directions"), py::arg("residual"), py::arg("tolerance"), py::arg("ridge") = true)
       .def("at_centres",
            [](const WhitenedWindow& self, const Directions& placed) {
-             if (placed.cols() != self.paths().path_axes()) throw py::value_error("wrong axes");
-             return self.paths().at_centres(placed);
+             return self.paths().at_centres(checked(self, placed));
            })
-      .def("falls", [](const WhitenedWindow& self, const Fit& fit) { return self.scan(fit).falls; })
-      .def("falls_at", &WhitenedWindow::falls);
+      .def(
+          "falls",
+          [](const WhitenedWindow& self, const FreeFit& fit, std::optional<double> value) {
+            return self.scan_at(fit, value).values;
+          },
+          py::arg("fit"), py::arg("value") = py::none())
+      // The first course's grid, and its energies in the data with these values of the later ones.
+      .def("first_course", [](const WhitenedWindow& self, const std::vector<double>& later) {
+        const std::vector<SharedCourse>& courses = self.paths().courses();
+        if (courses.size() != later.size() + 1)
+          throw py::value_error("give each later course a value");
+        Matrix rows = self.data();
+        for (std::size_t c = later.size(); c; --c) rows = courses[c]->fold(rows, later[c - 1], 0);
+        const Spectrum& grid = courses[0]->grid;
+        return std::pair(
+            RealVector(RealVector::LinSpaced(grid.size(), grid.at(0), grid.at(grid.size() - 1))),
+            courses[0]->energies(self.paths(), rows));
+      });
   module.def("whiten", [](const SharedModel& model, const py::iterable& groups,
                           const std::vector<Index>& dead_elements,
                           const std::vector<Index>& dead_chains) {
@@ -76,28 +100,43 @@ void bind_window(py::module_& module) {
 
 // For the tests, which try each verdict alone.
 void bind_three_tests(py::module_& module) {
-  py::enum_<Cause>(module, "Cause", py::module_local())
-      .value("none", Cause::kNone)
-      .value("array_error", Cause::kArrayError)
-      .value("unexplained", Cause::kUnexplained)
-      .value("more_paths", Cause::kMorePaths)
-      .value("elevation", Cause::kElevation)
-      .value("near_field", Cause::kNearField)
-      .value("wild_samples", Cause::kWildSamples)
-      .value("spoilt_sweep", Cause::kSpoiltSweep)
-      .value("not_independent", Cause::kNotIndependent)
-      .value("at_limit", Cause::kAtLimit)
-      .value("offset_or_angle", Cause::kOffsetOrAngle)
-      .value("dc_or_path", Cause::kDcOrPath);
-  module.def("has_more_paths", &has_more_paths);
+  module.def("has_more_paths", [](const WhitenedWindow& window, const FreeFit& fewer,
+                                  const FreeFit& fit, const Options& options) {
+    return FreeGains(window, options).adds_paths(&fewer, fit);
+  });
   module.def("fault_of", &fault_of);
-  module.def("resolve_aliases", &resolve_aliases);
+  module.def("resolve_aliases", [](const WhitenedWindow& window, const SharedFreeFit& fit,
+                                   const Options& options) {
+    const Found found = with_aliases_resolved(FreeGains(window, options), {fit, {}});
+    return std::pair(std::static_pointer_cast<FreeFit>(found.fit), !found.causes.is_ok());
+  });
 }
 
 }  // namespace
 
 void bind_search(py::module_& module) {
   bind_window(module);
+  py::enum_<Cause>(module, "Cause", py::module_local())
+      .value("silent", Cause::kSilent)
+      .value("dead_channels", Cause::kDeadChannels)
+      .value("too_short", Cause::kTooShort)
+      .value("unfinished", Cause::kUnfinished)
+      .value("wild_samples", Cause::kWildSamples)
+      .value("missing_axis", Cause::kMissingAxis)
+      .value("lost_symbols", Cause::kLostSymbols)
+      .value("array_error", Cause::kArrayError)
+      .value("more_paths", Cause::kMorePaths)
+      .value("spoilt_sweep", Cause::kSpoiltSweep)
+      .value("unexplained", Cause::kUnexplained)
+      .value("not_independent", Cause::kNotIndependent)
+      .value("weak_path", Cause::kWeakPath)
+      .value("offset_or_angle", Cause::kOffsetOrAngle)
+      .value("phase_or_angle", Cause::kPhaseOrAngle)
+      .value("alias", Cause::kAlias)
+      .value("at_limit", Cause::kAtLimit)
+      .value("dc_or_path", Cause::kDcOrPath)
+      .value("blind", Cause::kBlind)
+      .value("none", Cause::kNone);
   py::enum_<Method>(module, "Method", py::module_local())
       .value("auto", Method::kAuto)
       .value("lrscr", Method::kLrscr)
@@ -109,24 +148,10 @@ void bind_search(py::module_& module) {
   py::class_<Tone>(module, "Tone", py::module_local())
       .def(py::init<double, double, double, double, double, double, double>());
   py::class_<Options>(module, "Options", py::module_local())
-      .def(py::init<std::optional<Index>, double, double, Method, bool, ConvexSolver, Dc>())
-      .def_readwrite("spread", &Options::spread)
+      .def(py::init<std::optional<Index>, double, double, Method, bool, ConvexSolver, Dc, bool>())
+      .def_readwrite("most_work", &Options::most_work)
       .def("__deepcopy__", [](const Options& self, const py::dict& /*memo*/) { return self; });
   bind_three_tests(module);
-  py::class_<Report>(module, "Report", py::module_local())
-      .def_readonly("reported", &Report::reported)
-      .def_readonly("directions", &Report::directions)
-      .def_readonly("gains", &Report::gains);
-  module.def("report", [](const WhitenedWindow& window, const Fit& fit, const Options& options) {
-    return report(window, fit, options, true);
-  });
-  py::class_<Outcome>(module, "Outcome", py::module_local())
-      .def_readonly("health", &Outcome::health)
-      .def_readonly("report", &Outcome::report)
-      .def_property_readonly("window",
-                             [](const Outcome& self) { return unlocked(self.finding.window); })
-      .def_property_readonly("summary", &summary_of)
-      .def("digest", &digest_of);
 }
 
 }  // namespace gridless

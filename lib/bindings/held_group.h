@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "bindings/bindings.h"
-#include "search/whitened_window.h"
+#include "gains/whitened_window.h"
 
 namespace gridless {
 

@@ -7,12 +7,16 @@ namespace gridless {
 std::shared_ptr<const Dictionary> Aperture::behind(const Matrix& weights,
                                                    const std::vector<Index>& group_sizes,
                                                    const Nodes& nodes) const {
-  return std::make_shared<Dictionary>(phases.size() ? weights : Matrix(weights * separation),
-                                      group_sizes, phases, grid, reach, front, nodes);
+  // A table holds one frequency, so it has no squint.
+  const Nodes own{separation.size() ? RealVector::Ones(nodes.size()) : nodes.scales,
+                  nodes.amplitudes};
+  return std::make_shared<Dictionary>(separation.size() ? Matrix(weights * separation) : weights,
+                                      group_sizes, phases, grid, reach, front, own);
 }
 
 Matrix Aperture::steering(const Directions& directions, double scale) const {
-  if (phases.size()) return front.steering(phases, directions, scale);
+  if (!separation.size()) return front.steering(phases, directions, scale);
+  if (phases.size()) return product(separation, front.steering(phases, directions, 1));
   const Index modes = separation.cols();
   Matrix waves(modes, directions.rows());
   for (Index k = 0; k < directions.rows(); ++k) {

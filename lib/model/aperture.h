@@ -1,10 +1,12 @@
 // An array as the search sees it: its axes, with their bounds and aliases, and its known error.
 #pragma once
 
+#include <cmath>
 #include <memory>
 #include <optional>
 #include <vector>
 
+#include "model/course.h"
 #include "model/dictionary.h"
 #include "numerics/directions.h"
 
@@ -12,11 +14,13 @@ namespace gridless {
 
 // Steering vectors have their phase from the array's centre, and a mean power of 1 an element.
 struct Aperture {
-  Matrix separation;  // a = separation × harmonics of azimuth, or else empty
-  RealMatrix phases;  // a = the `front` at these places, or else empty
-  Directions grid;    // what scans visit
-  double reach;       // the radius, in radians of phase
-  double measure;     // the length, area or volume that the grid covers
+  // a = separation × waves, or the waves themselves if that is empty. They are the `front` at the
+  // places in `phases`, or the harmonics of azimuth if there are none.
+  Matrix separation;
+  RealMatrix phases;
+  Directions grid;  // what scans visit
+  double reach;     // the radius, in radians of phase
+  double measure;   // the length, area or volume that the grid covers
   std::optional<Mirror> mirror;
   std::optional<Sector> domain;  // where the response is known, if not everywhere
   std::optional<Sector> sector;  // the azimuths to report, if not all
@@ -25,9 +29,10 @@ struct Aperture {
   Wavefront front;
   double most_curvature;
   Eigen::Vector3d centre;  // from the origin of the array's coordinates, in radians of phase
+  std::vector<Axis> axes;
+  std::pair<double, double> elevations = {-HUGE_VAL, HUGE_VAL};  // where the response is known
 
-  Index axes() const { return front.axes(); }
-  Index size() const { return phases.size() ? phases.rows() : separation.rows(); }
+  Index size() const { return separation.size() ? separation.rows() : phases.rows(); }
 
   // The response through `weights`, a column an element.
   std::shared_ptr<const Dictionary> behind(const Matrix& weights,

@@ -5,7 +5,9 @@
 #include <mutex>
 #include <vector>
 
+#include "model/noise.h"
 #include "model/path_model.h"
+#include "model/subcarriers.h"
 
 namespace gridless {
 
@@ -16,62 +18,73 @@ struct Slot {
   double hold, time;
 };
 
+// The factors of a path's response that a model is made of, beside any transmitting array.
+struct Variant {
+  std::shared_ptr<const Aperture> arrival;
+  std::vector<std::string> courses;  // by the names of their axes, in the order of applying
+  std::string added;                 // the axis that it has beyond those asked for, if any
+};
+
 // The receiver as the user describes it.
 struct Setup {
-  std::shared_ptr<const Aperture> arrival;
-  std::shared_ptr<const Aperture> raised;     // the same array with elevation, to check on, or null
-  std::shared_ptr<const Aperture> curved;     // and with range
+  std::vector<Variant> variants;              // the one asked for, then those to check it against
   std::shared_ptr<const Aperture> departure;  // or null
   Matrix convex_separation;                   // steering = this × the convex problems' harmonics
   std::vector<Matrix> matrices;               // W, (M, N)
   std::vector<RealVector> row_energies;       // the squared norms of their rows
   std::vector<std::vector<Slot>> groups;      // what each group's measurements stack
   Matrix beams;                               // with a departure: Fᴴ, a row a slot
-  std::shared_ptr<const Subcarriers> band;    // or null; with it each of a slot's values is a run
+  std::shared_ptr<const Subcarriers> band;    // or null
+  double period_s;                            // of a snapshot; 0 if it is not known
 
-  Index subcarriers() const { return band ? band->size() : 1; }
+  const Aperture& arrival() const { return *variants[0].arrival; }
+  Index run() const { return band ? band->lattice.size() : 1; }  // values in each narrowband row
   Index chains() const { return matrices[0].rows(); }
   Index elements() const { return matrices[0].cols(); }
 };
 
-// How the hardware departs from that: y = diag(chain_gains) W diag(element_gains) x, with noise of
-// these relative powers at each element and after each chain. A gain of 0 is a dead part.
+// How the hardware departs from that: y = diag(chain_gains) W diag(element_gains) x, with noise at
+// these relative levels. A gain of 0 is a dead part.
 struct Health {
   explicit Health(const Setup& setup);
 
-  RealVector element_gains, chain_gains, element_noise, chain_noise;
+  RealVector element_gains, chain_gains;
+  NoiseLevels noise;
 
   bool operator==(const Health& other) const;
+
+  // A matrix of the combiner, with the gains.
+  Matrix weights(const Matrix& matrix) const {
+    return chain_gains.asDiagonal() * matrix * element_gains.asDiagonal();
+  }
 };
 
 class MeasurementModel {
  public:
   // A slot that passes some signal, and where its whitened narrowband rows are.
-  struct Block {
-    Slot slot;
-    Index group;  // among the groups that pass some signal
+  struct Block : Span {
+    Index matrix;
     Index place;  // of the slot, in its group of the setup
-    Index start, size;
+    double hold;
   };
-
-  enum Paths { kPlain, kWithOffset, kWithElevation, kWithRange };
 
   MeasurementModel(std::shared_ptr<const Setup> receiver, Health state);
 
   // The model of the same setup in another state. The last one asked for is kept.
   std::shared_ptr<const MeasurementModel> in_state(const Health& state) const;
 
-  // Each is made on first use. There must be some rows.
-  const std::shared_ptr<const PathModel>& paths(Paths kind = kPlain) const;
+  // The path model of one of the setup's variants, made on first use. There must be some rows.
+  const std::shared_ptr<const PathModel>& paths(Index variant = 0) const;
   const Dictionary& convex_dictionary() const;
   Matrix convex_sensing() const;
-
-  // A carrier offset's axis is in radians over this many snapshots: half the longest sweep.
-  double offset_unit() const { return (sweep_times.back() - sweep_times.front()) / 2; }
 
   const std::shared_ptr<const Setup> setup;
   const Health health;
   std::vector<Matrix> whiteners, whitened;  // Q and Q W, for each matrix
+  // For each component of the noise: its sources' whitened shapes behind each matrix, and their
+  // mean power in each chain at unit level.
+  std::vector<std::vector<Matrix>> noise_shapes;
+  std::vector<RealMatrix> noise_powers;
   std::vector<Block> blocks;
   // For each group that is left: its place in the setup, and its narrowband rows.
   std::vector<Index> sources, sizes;
@@ -82,7 +95,7 @@ class MeasurementModel {
   std::vector<End> ends(const std::shared_ptr<const Aperture>& arrival) const;
 
   mutable std::recursive_mutex mutex_;
-  mutable std::shared_ptr<const PathModel> paths_[4];
+  mutable std::vector<std::shared_ptr<const PathModel>> paths_;
   mutable std::unique_ptr<const Dictionary> convex_;
   mutable std::shared_ptr<const MeasurementModel> other_;
 };

@@ -51,13 +51,25 @@ double bandwidth(double magnitude) {
 
 }  // namespace
 
-Matrix whitener(const Matrix& weights, const RealVector& element_noise,
-                const RealVector& chain_noise) {
-  if (element_noise.size() != weights.cols() || chain_noise.size() != weights.rows()) {
-    throw std::invalid_argument("give a noise power for each element and each chain");
+const std::vector<NoiseComponent> kNoiseComponents = {
+    {"element_noise", 1, 1, [](const Matrix& weights) { return weights; }},
+    {"chain_noise", 0, 0.5,
+     [](const Matrix& weights) -> Matrix {  // a dead chain has none
+       return (weights.rowwise().squaredNorm().array() > 0).cast<Complex>().matrix().asDiagonal();
+     }},
+};
+
+Matrix whitener(const Matrix& weights, const NoiseLevels& noise) {
+  Matrix coloured(weights.rows(), 0);
+  for (std::size_t c = 0; c < kNoiseComponents.size(); ++c) {
+    if (!noise.at(c).any()) continue;
+    const Matrix shapes = kNoiseComponents[c].shapes(weights);
+    if (noise[c].size() != shapes.cols()) throw std::invalid_argument("give a level a source");
+    coloured.conservativeResize(Eigen::NoChange, coloured.cols() + shapes.cols());
+    coloured.rightCols(shapes.cols()) = shapes * noise[c].cwiseSqrt().asDiagonal();
   }
-  Matrix coloured = weights * element_noise.cwiseSqrt().asDiagonal();
-  const RealVector powers = coloured.rowwise().squaredNorm() + chain_noise;
+  if (!coloured.cols()) return Matrix(0, weights.rows());
+  const RealVector powers = coloured.rowwise().squaredNorm();
   const RealVector scales = (powers.array() > 0).select(powers.array().rsqrt(), 0);
   coloured = scales.asDiagonal() * coloured;
 

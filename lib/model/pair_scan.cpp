@@ -113,35 +113,6 @@ std::vector<Index> PairScan::alike(const Direction& direction, double share, Ind
   return places;
 }
 
-// Whatever the turns and the departure, an arrival explains no more than the sum of what it
-// explains in each beam alone (Cauchy-Schwarz). So arrivals are tried in the order of that ceiling.
-RealVector PairScan::highest_by_turn(const MatrixView& probes, const Matrix& turns,
-                                     double share) const {
-  std::vector<Matrix> seen;
-  RealVector ceilings = RealVector::Zero(heard_.cols());
-  for (Index c = 0; c < probes.cols(); ++c) {
-    seen.push_back(by_beam(probes.col(c)));
-    ceilings += (seen[c].array().abs2() / (heard_.array() + 1e-300)).colwise().sum().matrix();
-  }
-  const Index width = departures_.cols(), count = turns.cols();
-  RealVector highest = RealVector::Zero(count), explained;
-  Matrix turned(heard_.rows(), count);
-  for (Index i : descending(ceilings)) {
-    if (ceilings(i) < share * highest.maxCoeff()) break;
-    explained.setZero(width * count);
-    for (const Matrix& own : seen) {
-      for (Index r = 0; r < turned.rows(); ++r) turned.row(r) = own(r, i) * turns.row(r / nodes_);
-      sender_.dictionary->beams().add_energies_apart(turned, explained);
-    }
-    const RealVector scales = (energies_.segment(i * width, width).array() + 1e-300).inverse();
-    for (Index n = 0; n < count; ++n) {
-      highest(n) =
-          std::max(highest(n), explained.segment(n * width, width).cwiseProduct(scales).maxCoeff());
-    }
-  }
-  return highest;
-}
-
 std::vector<std::pair<Index, double>> PairScan::peaks(RealVector values, double floor,
                                                       Index count) const {
   Eigen::Map<RealMatrix> table(values.data(), departures_.cols(), heard_.cols());

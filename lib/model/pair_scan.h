@@ -20,9 +20,6 @@ class PairScan {
   // ‖b‖² of each pair.
   const RealVector& energies() const { return energies_; }
 
-  // The first narrowband row of each beam, and then the number of rows.
-  const std::vector<Index>& beam_starts() const { return beam_starts_; }
-
   // Adds ‖probesᴴ b‖² to each pair's entry.
   void add_energies(const MatrixView& probes, RealVector& energies) const;
 
@@ -34,11 +31,6 @@ class PairScan {
   // Up to `count` places of local maxima of b's squared correlation with the response at
   // `direction`, where that is above `share`. The highest is first.
   std::vector<Index> alike(const Direction& direction, double share, Index count) const;
-
-  // The greatest ‖probesᴴ b‖² / ‖b‖² over all pairs, once each beam's rows of `probes` are
-  // multiplied by its entry in a column of `turns`. A result that is under `share` of the greatest
-  // of all columns may come out too low.
-  RealVector highest_by_turn(const MatrixView& probes, const Matrix& turns, double share) const;
 
   // Up to `count` places of local maxima above `floor`, highest first, with their values.
   std::vector<std::pair<Index, double>> peaks(RealVector values, double floor, Index count) const;

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <stdexcept>
 
+#include "numerics/hermitian.h"
 #include "numerics/significance.h"
 
 namespace gridless {
@@ -12,12 +13,10 @@ namespace {
 constexpr Index kProbes = 48;         // directions that means over the grid are taken at
 constexpr Index kLargestGram = 1024;  // past this size, weights are taken to be orthogonal
 
-RealVector reaches_of(const std::vector<End>& ends, const RealVector& times,
-                      const Subcarriers* band) {
+RealVector reaches_of(const std::vector<End>& ends, const std::vector<SharedCourse>& courses) {
   std::vector<double> reaches;
   for (const End& end : ends) reaches.insert(reaches.end(), end.axes(), end.aperture->reach);
-  if (band) reaches.push_back(band->reach());
-  if (times.size()) reaches.push_back((times.maxCoeff() - times.minCoeff()) / 2);
+  for (const SharedCourse& course : courses) reaches.push_back(course->lattice.reach());
   return RealView(reaches.data(), reaches.size(), 1);
 }
 
@@ -42,50 +41,15 @@ double volume(RealMatrix metric) {
   return std::sqrt(determinant);
 }
 
-// Multiplies the terms of a response by those of one more factor, which has the next `added` axes.
-// Both are laid out as Response::respond writes them, for `count` paths. With `kronecker`, each of
-// the factor's rows multiplies all rows, and otherwise its own.
-void multiply_terms(Matrix& terms, Index axes, const Matrix& factor, Index added, Index count,
-                    bool kronecker = false) {
-  const bool derivatives = terms.cols() > count;
-  const Index all = axes + added;
-  const Index rows = terms.rows(), runs = kronecker ? factor.rows() : 1;
-  Matrix result(rows * runs, count * (derivatives ? Response::terms(all) : 1));
-  auto set = [&](Index term, Index old_term, Index factor_term) {
-    for (Index k = 0; k < count; ++k) {
-      const auto old = terms.col(old_term * count + k);
-      const auto own = factor.col(factor_term * count + k);
-      auto target = result.col(term * count + k);
-      if (!kronecker) target = old.cwiseProduct(own);
-      for (Index r = 0; kronecker && r < runs; ++r) target.segment(r * rows, rows) = own(r) * old;
-    }
-  };
-  set(0, 0, 0);
-  for (Index b = 0; derivatives && b < all; ++b) {
-    b < axes ? set(1 + b, 1 + b, 0) : set(1 + b, 0, 1 + b - axes);
-    for (Index a = 0; a <= b; ++a) {
-      const Index term = Response::bend(all, a, b);
-      if (b < axes) {
-        set(term, Response::bend(axes, a, b), 0);
-      } else if (a < axes) {
-        set(term, 1 + a, 1 + b - axes);
-      } else {
-        set(term, 0, Response::bend(added, a - axes, b - axes));
-      }
-    }
-  }
-  terms.swap(result);
-}
-
 Matrix own_response(const End& end, const Directions& directions, bool derivatives) {
   Matrix own;
   end.dictionary->respond(directions.middleCols(end.first_axis, end.axes()), derivatives, own);
   return own;
 }
 
-// The same in each row of the data.
-Matrix factor_of(const End& end, const Directions& directions, bool derivatives, Index nodes) {
-  const Matrix own = own_response(end, directions, derivatives);
+// Values for each row of an end's weights, in each row of the data.
+Matrix in_rows(const End& end, Matrix own, Index nodes) {
+  if (!end.shares_rows) return own;
   Matrix spread(end.row_of.size() * nodes, own.cols());
   for (Index j = 0; j < own.cols(); ++j) {
     Complex* target = &spread(0, j);
@@ -98,6 +62,23 @@ Matrix factor_of(const End& end, const Directions& directions, bool derivatives,
 
 }  // namespace
 
+void multiply_terms(Matrix& terms, Index axes, const Matrix& factor, Index added, Index count,
+                    bool kronecker) {
+  const bool derivatives = terms.cols() > count;
+  const Index rows = terms.rows(), runs = kronecker ? factor.rows() : 1;
+  Matrix result(rows * runs, count * (derivatives ? Response::terms(axes + added) : 1));
+  Response::each_product(axes, added, derivatives, [&](Index term, Index old_term, Index own_term) {
+    for (Index k = 0; k < count; ++k) {
+      const auto old = terms.col(old_term * count + k);
+      const auto own = factor.col(own_term * count + k);
+      auto target = result.col(term * count + k);
+      if (!kronecker) target = old.cwiseProduct(own);
+      for (Index r = 0; kronecker && r < runs; ++r) target.segment(r * rows, rows) = own(r) * old;
+    }
+  });
+  terms.swap(result);
+}
+
 End::End(std::shared_ptr<const Aperture> array, Matrix whitened_weights,
          const std::vector<Index>& group_sizes, std::vector<Index> data_rows, const Nodes& nodes)
     : aperture(std::move(array)),
@@ -105,32 +86,61 @@ End::End(std::shared_ptr<const Aperture> array, Matrix whitened_weights,
       dictionary(aperture->behind(weights, group_sizes, nodes)),
       row_of(std::move(data_rows)),
       row_energies(row_of.size()),
+      amplitudes(nodes.amplitudes),
       dimensions(participation(weights)) {
   const RealVector energies = weights.rowwise().squaredNorm();
   orthonormal = std::abs(dimensions - energies.size()) + (energies.array() - 1).abs().sum() < 1e-6;
-  for (Index r = 0; r < row_energies.size(); ++r) row_energies(r) = energies(row_of[r]);
+  shares_rows = energies.size() != row_energies.size();
+  for (Index r = 0; r < row_energies.size(); ++r) {
+    row_energies(r) = energies(row_of[r]);
+    shares_rows |= row_of[r] != r;
+  }
 }
 
-PathModel::PathModel(std::vector<End> ends, const std::vector<Index>& group_sizes, RealVector times,
-                     std::shared_ptr<const Subcarriers> subcarriers)
-    : Response(group_sizes, reaches_of(ends, times, subcarriers.get()),
-               subcarriers ? subcarriers->size() : 1),
+PathModel::PathModel(std::vector<End> ends, std::vector<SharedCourse> courses,
+                     std::vector<Span> spans, const std::vector<Index>& group_sizes, Index run)
+    : Response(group_sizes, reaches_of(ends, courses), run),
       ends_(std::move(ends)),
-      times_(std::move(times)),
-      band_(std::move(subcarriers)),
-      narrow_rows_(ends_[0].row_of.size()) {
-  Index axis = 0;
+      courses_(std::move(courses)),
+      spans_(std::move(spans)),
+      run_(run) {
   for (End& end : ends_) {
-    end.first_axis = axis;
-    axis += end.axes();
+    end.first_axis = named_axes_.size();
+    named_axes_.insert(named_axes_.end(), end.aperture->axes.begin(), end.aperture->axes.end());
     grid_size_ *= end.aperture->grid.rows();
+  }
+  for (const SharedCourse& course : courses_) named_axes_.push_back(course->axis);
+  if (static_cast<Index>(named_axes_.size()) != axes()) {
+    throw std::invalid_argument("each axis needs a name");
   }
   probe();
 }
 
+RealVector PathModel::times(Index begin, Index end) const {
+  RealVector found(end - begin);
+  for (Index s = begin; s < end; ++s) found(s - begin) = spans_[s].time;
+  return found;
+}
+
+std::optional<Index> PathModel::axis_named(const std::string& name) const {
+  for (Index a = 0; a < axes(); ++a) {
+    if (named_axes_[a].name == name) return a;
+  }
+  return std::nullopt;
+}
+
+const Course* PathModel::echoes() const {
+  return !courses_.empty() && courses_.back()->sets_apart ? courses_.back().get() : nullptr;
+}
+
+bool PathModel::is_kronecker() const {
+  return ends_.size() == 2 && courses_.empty() &&
+         rows() == ends_[0].weights.rows() * ends_[1].weights.rows();
+}
+
 // The metric of b / ‖b‖ is Re(Dᴴ P D) / ‖b‖², for slopes D and the projector P away from b.
 void PathModel::probe() {
-  const Index count = path_axes();
+  const Index count = axes();
   RealVector extents = RealVector::Zero(ends_.size());
   Matrix columns, products;
   for (Index i = 0; i < kProbes; ++i) {
@@ -141,7 +151,7 @@ void PathModel::probe() {
       place.middleCols(end.first_axis, end.axes()) = grid.row(turn * grid.rows() / kProbes);
       turn = turn * 29 % kProbes;  // near the golden ratio, so that the pairs spread evenly
     }
-    respond(with_offset(place, 0), true, columns);
+    respond(place, true, columns);
     const double energy = columns.col(0).squaredNorm() / groups();
     RealMatrix metric = RealMatrix::Zero(count, count);
     for (Index g = 0; g < groups(); ++g) {
@@ -165,76 +175,103 @@ void PathModel::probe() {
     extent_ *= ends_[e].aperture->measure;
     ends_[e].extent = two_digits(ends_[e].aperture->measure * extents(e) / kProbes);
   }
-  extent_ = two_digits(band_ ? 2 * kPi * extent_ : extent_);
+  extent_ = two_digits(std::pow(2 * kPi, courses_.size()) * extent_);
 }
 
 void PathModel::respond(const Directions& directions, bool derivatives, Matrix& out) const {
   if (directions.cols() != axes()) throw std::invalid_argument("directions need a column an axis");
-  if (axes() == ends_[0].axes()) return ends_[0].dictionary->respond(directions, derivatives, out);
-  const Index count = directions.rows();
-  Matrix at_nodes;
-  Matrix& terms = band_ ? at_nodes : out;
+  if (is_receiver_alone()) return ends_[0].dictionary->respond(directions, derivatives, out);
   const bool kronecker = is_kronecker();
   auto part = [&](const End& end) {
-    return kronecker ? own_response(end, directions, derivatives)
-                     : factor_of(end, directions, derivatives, nodes());
+    Matrix own = own_response(end, directions, derivatives);
+    return kronecker ? own : in_rows(end, std::move(own), nodes());
   };
-  terms = part(ends_[0]);
-  for (std::size_t e = 1; e < ends_.size(); ++e) {
-    multiply_terms(terms, ends_[e].first_axis, part(ends_[e]), ends_[e].axes(), count, kronecker);
+  out = part(ends_[0]);
+  for (auto end = ends_.begin() + 1; end != ends_.end(); ++end) {
+    multiply_terms(out, end->first_axis, part(*end), end->axes(), directions.rows(), kronecker);
   }
-  if (band_) band_->spread(terms, path_axes() - 1, delays(directions), out);
-  if (!has_offset()) return;
-  Matrix factor(rows(), 3 * count);
-  const Vector slope =
-      Complex(0, 1) * times_.transpose().replicate(rows() / narrow_rows_, 1).reshaped();
-  for (Index k = 0; k < count; ++k) {
-    const double offset = directions(k, path_axes());
-    const bool known = k && offset == directions(0, path_axes());
-    factor.col(k) = known ? Vector(factor.col(0)) : turns(offset);
-    factor.col(count + k) = slope.cwiseProduct(factor.col(k));
-    factor.col(2 * count + k) = slope.cwiseProduct(factor.col(count + k));
-  }
-  multiply_terms(out, path_axes(), factor, 1, count);
+  add_courses(out, directions);
 }
 
-Directions PathModel::with_offset(const Directions& directions, double offset) const {
-  Directions whole = Directions::Constant(directions.rows(), axes(), offset);
-  whole.leftCols(path_axes()) = directions;
-  return whole;
+void PathModel::add_courses(Matrix& terms, const Directions& directions) const {
+  Index axis = first_course_axis();
+  for (const SharedCourse& course : courses_) {
+    course->extend(terms, axis, directions.col(axis));
+    ++axis;
+  }
 }
 
-Vector PathModel::turns(double offset, Index run) const {
-  Vector factors = Vector::Ones(narrow_rows_ * run);
-  Complex turn = 1;
-  for (Index r = 0; r < times_.size(); ++r) {
-    if (!r || times_(r) != times_(r - 1)) turn = std::polar(1.0, offset * times_(r));
-    std::fill_n(&factors(r * run), run, turn);
+Matrix PathModel::respond_with(const Matrix& steering, const Directions& directions) const {
+  const Matrix heard = product(ends_[0].weights, steering);
+  Matrix terms = beside(0, directions);
+  for (Index r = 0; r < terms.rows(); ++r) {
+    terms.row(r).array() *= heard.row(ends_[0].row_of[r / nodes()]).array();
   }
-  return factors;
+  add_courses(terms, directions);
+  return terms;
 }
 
-Matrix PathModel::beside(Index end, const Directions& directions, double offset) const {
-  Vector common = turns(offset, nodes());
-  for (Index r = 0; band_ && !end && r < common.size(); ++r) {
-    common(r) *= band_->nodes.amplitudes(r % nodes());  // else the receiver's factor has them
-  }
-  Matrix others = common.replicate(1, directions.rows());
+Matrix PathModel::beside(Index end, const Directions& directions) const {
+  // The nodes' amplitudes are part of the receiver's factor.
+  const RealVector common = end ? RealVector::Ones(nodes()) : ends_[0].amplitudes;
+  Matrix others = common.cast<Complex>().replicate(rows() / run_, directions.rows());
   for (Index e = 0; e < static_cast<Index>(ends_.size()); ++e) {
-    if (e != end) others.array() *= factor_of(ends_[e], directions, false, nodes()).array();
+    if (e == end) continue;
+    others.array() *= in_rows(ends_[e], own_response(ends_[e], directions, false), nodes()).array();
   }
   return others;
 }
 
+Matrix PathModel::folded(Index group, Matrix rows, const Direction& direction) const {
+  for (Index c = courses_.size(); c--;) {
+    rows = courses_[c]->fold(rows, direction(first_course_axis() + c), start(group) / run_);
+  }
+  return rows;
+}
+
+Matrix PathModel::coherence(const Directions& directions) const {
+  Matrix all = Matrix::Ones(directions.rows(), directions.rows());
+  Index axis = first_course_axis();
+  for (const SharedCourse& course : courses_) {
+    all.array() *= course->lattice.coherence(directions.col(axis++)).array();
+  }
+  return all;
+}
+
+RealMatrix PathModel::likeness(const Directions& directions) const {
+  Matrix all = coherence(directions), own;
+  for (const End& end : ends_) {
+    gram(end.aperture->steering(directions.middleCols(end.first_axis, end.axes()))
+             .colwise()
+             .normalized(),
+         own);
+    all.array() *= own.array();
+  }
+  return all.cwiseAbs2();
+}
+
+std::vector<Index> PathModel::coupled_with(const Direction& direction,
+                                           const Directions& others) const {
+  std::vector<Index> found;
+  for (Index k = 0; k < others.rows(); ++k) {
+    bool coupled = true;
+    for (Index a = first_course_axis(); coupled && a < axes(); ++a) {
+      const Course& course = *courses_[a - first_course_axis()];
+      coupled = !course.sets_apart || course.lattice.are_coupled(direction(a), others(k, a));
+    }
+    if (coupled) found.push_back(k);
+  }
+  return found;
+}
+
 Directions PathModel::moved(const Directions& directions, const RealVector& step) const {
   const Index count = directions.rows();
-  Directions result(count, path_axes());
+  Directions result = directions + RealView(step.data(), count, axes());
   for (const End& end : ends_) {
     result.middleCols(end.first_axis, end.axes()) =
         end.dictionary->moved(directions.middleCols(end.first_axis, end.axes()),
                               step.segment(end.first_axis * count, end.axes() * count));
   }
-  if (band_) result.rightCols(1) = delays(directions) + step.segment(result.size() - count, count);
   return result;
 }
 
@@ -249,7 +286,7 @@ RealMatrix PathModel::metric(const Directions& directions) const {
 }
 
 Limits PathModel::domain(const Directions& directions) const {
-  const RealMatrix endless = RealMatrix::Constant(directions.rows(), path_axes(), HUGE_VAL);
+  const RealMatrix endless = RealMatrix::Constant(directions.rows(), axes(), HUGE_VAL);
   Limits limits{-endless, endless};
   for (const End& end : ends_) {
     if (end.aperture->front.is_curved()) {
@@ -258,6 +295,10 @@ Limits PathModel::domain(const Directions& directions) const {
       limits.high.col(axis).setConstant(end.aperture->most_curvature);
       limits.low.col(axis).setConstant(
           -std::min(end.dictionary->beam(), end.aperture->most_curvature / 4));
+    }
+    if (end.aperture->front.angles == 2) {
+      limits.low.col(end.first_axis + 1).setConstant(end.aperture->elevations.first);
+      limits.high.col(end.first_axis + 1).setConstant(end.aperture->elevations.second);
     }
     if (!end.aperture->domain) continue;
     const RealMatrix edges = end.aperture->domain->limits(directions.col(end.first_axis));
@@ -279,37 +320,37 @@ Placed PathModel::shifted(const Directions& directions, double sign) const {
       placed.factors(k) *= std::polar(seen.gain, -seen.further);
       further += seen.further;
     }
-    if (!band_) continue;
-    double& delay = placed.directions(k, path_axes() - 1);
-    placed.factors(k) *= std::polar(1.0, band_->middle * delay);
-    delay += further * band_->step;
+    for (Index a = first_course_axis(); a < axes(); ++a) {
+      const Course& course = *courses_[a - first_course_axis()];
+      placed.factors(k) *= std::polar(1.0, course.middle * placed.directions(k, a));
+      placed.directions(k, a) += further * course.lag;
+    }
   }
   return placed;
 }
 
 Placed PathModel::at_origin(const Directions& directions) const {
   Placed placed = shifted(directions, 1);
-  for (Index k = 0; band_ && k < directions.rows(); ++k) {
-    double& delay = placed.directions(k, path_axes() - 1);
-    const double turned = band_->reported(delay) - delay;
-    placed.factors(k) *= std::polar(1.0, (band_->middle + band_->places(0)) * turned);
-    delay += turned;
+  for (Index a = first_course_axis(); a < axes(); ++a) {
+    const Course& course = *courses_[a - first_course_axis()];
+    for (Index k = 0; k < directions.rows(); ++k) {
+      double& value = placed.directions(k, a);
+      const double turned = course.lattice.reported(value) - value;
+      placed.factors(k) *= std::polar(1.0, (course.middle + course.lattice.places(0)) * turned);
+      value += turned;
+    }
   }
   return placed;
 }
 
-Directions PathModel::at_centres(const Directions& placed) const {
-  return shifted(placed, -1).directions;
-}
-
 RealMatrix PathModel::origin_slopes(const Directions& directions) const {
-  if (!band_ && !arrival().front.is_curved()) return {};
+  if (courses_.empty() && !arrival().front.is_curved()) return {};
   constexpr double kStep = 1e-7;
   const Index count = directions.rows();
   const Directions here = shifted(directions, 1).directions;
   const RealMatrix lengths = metric(here);
   RealMatrix slopes = RealMatrix::Zero(directions.size(), directions.size());
-  for (Index axis = 0; axis < path_axes(); ++axis) {
+  for (Index axis = 0; axis < axes(); ++axis) {
     RealVector step = RealVector::Zero(directions.size());
     step.segment(axis * count, count).setConstant(kStep);
     const RealMatrix change = shifted(moved(directions, step), 1).directions - here;
@@ -322,7 +363,11 @@ RealMatrix PathModel::origin_slopes(const Directions& directions) const {
 
 double PathModel::beams_apart(const Direction& first, const Direction& second,
                               bool or_image) const {
-  double most = band_ ? band_->beams_apart(first(path_axes() - 1), second(path_axes() - 1)) : 0;
+  double most = 0;
+  for (Index a = first_course_axis(); a < axes(); ++a) {
+    const Lattice& lattice = courses_[a - first_course_axis()]->lattice;
+    most = std::max(most, lattice.beams_apart(first(a), second(a)));
+  }
   for (const End& end : ends_) {
     double apart = end.dictionary->distance(end.part(first), end.part(second));
     if (or_image && end.aperture->mirror) {
@@ -332,79 +377,6 @@ double PathModel::beams_apart(const Direction& first, const Direction& second,
     most = std::max(most, apart / end.dictionary->beam());
   }
   return most;
-}
-
-Direction PathModel::grid_direction(Index index) const {
-  Direction direction = Direction::Zero(path_axes());
-  for (auto end = ends_.rbegin(); end != ends_.rend(); ++end) {
-    const Directions& grid = end->aperture->grid;
-    direction.segment(end->first_axis, end->axes()) = grid.row(index % grid.rows());
-    index /= grid.rows();
-  }
-  return direction;
-}
-
-void PathModel::add_energies(Index index, const MatrixView& probes, double offset,
-                             RealVector& energies) const {
-  if (offset) {
-    const Vector back =
-        turns(-offset, nodes())
-            .segment(start(index) / (rows() / narrow_rows_) * nodes(), probes.rows());
-    return add_energies(index, Matrix(back.asDiagonal() * probes), 0, energies);
-  }
-  ends_.size() == 1 ? ends_[0].dictionary->add_energies(index, probes, energies)
-                    : pairs()->add_energies(probes, energies);
-}
-
-const RealVector& PathModel::grid_energies(Index index) const {
-  return ends_.size() == 1 ? ends_[0].dictionary->grid_energies(index) : pairs()->energies();
-}
-
-const PairScan* PathModel::pairs() const {
-  if (ends_.size() == 1) return nullptr;
-  std::call_once(pairs_once_,
-                 [this] { pairs_ = std::make_unique<PairScan>(ends_[0], ends_[1], nodes()); });
-  return pairs_.get();
-}
-
-RealVector PathModel::highest_by_offset(const std::vector<Matrix>& probes,
-                                        const RealVector& offsets, double share) const {
-  if (const PairScan* scan = pairs()) {
-    Matrix back(ends_[1].weights.rows(), offsets.size());
-    for (Index i = 0; i < back.size(); ++i) {
-      const double time = times_(scan->beam_starts()[i % back.rows()]);
-      back(i) = std::polar(1.0, -offsets(i / back.rows()) * time);
-    }
-    return scan->highest_by_turn(probes[0], back, share);
-  }
-  RealVector highest(offsets.size()), explained, seen;
-  for (Index i = 0; i < offsets.size(); ++i) {
-    explained.setZero(grid_size_);
-    for (Index g = 0; g < groups(); ++g) {
-      seen.setZero(grid_size_);
-      add_energies(g, probes[g], offsets(i), seen);
-      explained.array() += seen.array() / (grid_energies(g).array() + 1e-300);
-    }
-    highest(i) = explained.maxCoeff();
-  }
-  return highest;
-}
-
-std::vector<Peak> PathModel::grid_peaks(RealVector values, double floor, Index count,
-                                        const RealVector& delays) const {
-  std::vector<Peak> found;
-  if (const PairScan* scan = pairs()) {
-    for (const auto& [place, value] : scan->peaks(std::move(values), floor, count)) {
-      found.push_back({grid_direction(place), value, place});
-    }
-  } else {
-    found = ends_[0].dictionary->grid_peaks(std::move(values), floor, count);
-  }
-  for (std::size_t i = 0; band_ && i < found.size(); ++i) {
-    found[i].direction = grid_direction(found[i].place);
-    found[i].direction(path_axes() - 1) = delays(found[i].place);
-  }
-  return found;
 }
 
 }  // namespace gridless

@@ -39,6 +39,25 @@ class Response {
   }
   static Index terms(Index axes) { return bend(axes, 0, axes); }
 
+  // The product rule, for a response on so many `axes` times a factor with the next `added` ones.
+  // Calls `set` with each term of the product, and the terms of those two that it multiplies.
+  template <class Set>
+  static void each_product(Index axes, Index added, bool derivatives, Set set) {
+    set(0, 0, 0);
+    for (Index b = 0, all = axes + added; derivatives && b < all; ++b) {
+      b < axes ? set(1 + b, 1 + b, 0) : set(1 + b, 0, 1 + b - axes);
+      for (Index a = 0; a <= b; ++a) {
+        if (b < axes) {
+          set(bend(all, a, b), bend(axes, a, b), 0);
+        } else if (a < axes) {
+          set(bend(all, a, b), 1 + a, 1 + b - axes);
+        } else {
+          set(bend(all, a, b), 0, bend(added, a - axes, b - axes));
+        }
+      }
+    }
+  }
+
  protected:
   // Each group has `run` times as many rows as its size says.
   Response(const std::vector<Index>& group_sizes, RealVector reaches, Index run)

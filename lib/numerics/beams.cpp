@@ -57,6 +57,15 @@ void Beams::set_columns(Index first, const Matrix& columns) {
   }
 }
 
+Vector Beams::column(Index index) const {
+  Vector beam(rows_);
+  const Reals* parts = parts_.data() + index / kReals * rows_ * 2;
+  for (Index i = 0; i < rows_; ++i, parts += 2) {
+    beam(i) = {parts[0][index % kReals], parts[1][index % kReals]};
+  }
+  return beam;
+}
+
 void Beams::add_energies(const MatrixView& probes, Index first_row, RealVector& energies) const {
   for (Index first = 0; first < count_; first += kReals) {
     const Reals* parts = parts_.data() + (first / kReals * rows_ + first_row) * 2;

@@ -17,6 +17,7 @@ class Beams {
   Index count() const { return count_; }
 
   void set_columns(Index first, const Matrix& columns);
+  Vector column(Index index) const;
 
   // Adds ‖probesᴴ b‖² to each beam's entry, b being its rows from `first_row` on.
   void add_energies(const MatrixView& probes, Index first_row, RealVector& energies) const;

@@ -110,6 +110,24 @@ Matrix gain_filter(const Matrix& responses) {
   return filter;
 }
 
+RealMatrix inverse_information(const RealMatrix& information) {
+  const RealVector ridges = kInformationRidge * information.diagonal().array() + 1e-100;
+  Matrix inverse = information.cast<Complex>();
+  for (Index i = 0; i < ridges.size(); ++i) inverse(i, i) += ridges(i);
+  invert(inverse, ridges);
+  return inverse.real();
+}
+
+RealMatrix real_inner(const RealMatrix& left, const RealMatrix& right) {
+  RealMatrix result(left.cols(), right.cols());
+  for (Index j = 0; j < right.cols(); ++j) {
+    for (Index i = 0; i < left.cols(); ++i) {
+      result(i, j) = &left == &right && i < j ? result(j, i) : left.col(i).dot(right.col(j));
+    }
+  }
+  return result;
+}
+
 Matrix product(const MatrixView& left, const MatrixView& right) {
   Matrix result = Matrix::Zero(left.rows(), right.cols());
   subtract_outer(left, Matrix(-right.adjoint()), result);

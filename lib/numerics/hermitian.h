@@ -26,6 +26,14 @@ RealVector unpredictable_shares(Matrix covariance);
 // (Bᴴ B)⁻¹ Bᴴ for the responses B: the matrix that takes whitened values to their gains.
 Matrix gain_filter(const Matrix& responses);
 
+// The inverse of an information matrix with this share more on its diagonal, so that what the data
+// cannot tell gets a vast variance.
+constexpr double kInformationRidge = 1e-9;
+RealMatrix inverse_information(const RealMatrix& information);
+
+// leftᵀ right.
+RealMatrix real_inner(const RealMatrix& left, const RealMatrix& right);
+
 // left × right.
 Matrix product(const MatrixView& left, const MatrixView& right);
 

@@ -1,6 +1,8 @@
 // What white noise does by chance.
 #pragma once
 
+#include <vector>
+
 #include "numerics/types.h"
 
 namespace gridless {
@@ -13,6 +15,8 @@ namespace gridless {
 // formula), which grows with `extent`: the length, area or volume that the unit-norm response
 // sweeps over its `axes`.
 double least_share(double false_alarm, double taken, double left, double extent, Index axes);
+
+double median(std::vector<double> values);
 
 // An argument of least_share, rounded so that setups which are alike share its remembered answers.
 double two_digits(double value);

@@ -1,4 +1,4 @@
-// The search's constants that follow from neither `false_alarm` nor the arithmetic. Each has its
+// The engine's constants that follow from neither `false_alarm` nor the arithmetic. Each has its
 // reason, and in brackets a test in tests/estimation/ that fails when it is far off.
 #pragma once
 
@@ -52,9 +52,22 @@ constexpr double kFewSamples = 16, kWildKurtosis = 12;
 // vector does. Failing that, a mean that the paths fit to this share is in doubt. [test_dc]
 constexpr double kDcRate = 1e-5, kDcFit = 0.03;
 
-// In units of about half a main lobe. Paths that are further apart in delay are separate echoes,
-// which no error of the array or skew of its channels could make of each other. [test_wideband]
-constexpr double kOwnDelay = 2;
+// Symbols that are out of step. [test_wideband]
+
+constexpr std::size_t kTaps = 4;      // that their phases are sought from
+constexpr double kWeakestTap = 0.06;  // of the strongest's power: a flat band's sidelobes are lower
+constexpr double kTriedPhases = 32;   // directions for each tap
+// Of what free phases explain. A steady sweep keeps most of it, and random phases about a third.
+constexpr double kSteadyShare = 0.7;
+
+// The radios' filters. [test_wideband]
+
+// Of the signal's energy. On one path, ripple of over about ±2 dB is taken for the echoes that it
+// may well be. Where other paths show the same, it may be as deep as kUsableStray.
+constexpr double kLoneRipple = 0.03;
+constexpr double kRippleReach = 4;       // samples: how far from its path the ripple puts an echo
+constexpr Index kRippleOrder = 16;       // of a series that holds echoes that far out
+constexpr double kSameDirection = 0.99;  // of a path's response: what most such echoes share
 
 // Faults.
 
@@ -64,6 +77,37 @@ constexpr double kQuiet = 0.1;
 constexpr double kDeadGain = 0.4;
 // The fewest measurements that give noise powers worth weighting by. [test_real_receivers]
 constexpr double kLeastLooks = 12;
+
+// Independent Gaussian gains.
+
+// In fewer measurements, gains with a correlation of 0.5 pass for independent. [test_few_chains]
+constexpr double kLeastIndependentLooks = 32;
+// Independence sharpens an angle by about the share of its solved gain that is noise. Under this
+// share it is not worth a second search. [test_few_chains]
+constexpr double kNoisyGain = 0.05;
+// The covariance's squared error, as a share of the signal's, up to which paths explain it. That
+// is 14° RMS of phase, or 1.5 dB in each power. [test_few_chains]
+constexpr double kUsableMisfit = 0.12;
+
+// Two parts are one cluster while the variance between them is under the first multiple of that
+// within them, and they are under the second multiple of the whole's deviation apart. At the first,
+// two Gaussians have a valley of a fifth between them; a Laplacian ray passes the second once in
+// 600. [test_spread]
+constexpr double kClusterContrast = 1.8, kClusterReach = 4.5;
+// Radians. Each part is first blurred by this, or by half a beam if that is less, which closes the
+// gaps in a cluster of a few rays. [test_spread]
+constexpr double kRayGap = 0.05;
+// With the count given, parts this many times as distinct are still merged to reach it.
+// [test_spread]
+constexpr double kToldContrast = 3;
+// One source's spread, in radians and in radians of phase at the array's edge. A wider cluster
+// takes several, so that no one source stands for the tails of distinct clusters. [test_spread]
+constexpr double kMostSpread = 0.5, kMostPhaseSpread = 4;
+
+// The rate at which chance alone shows correlated gains, or unequal noise. [test_few_chains]
+constexpr double kShapeRate = 0.01;
+// The share of a parameter's information that is rounding, once the others have taken theirs.
+constexpr double kUntold = 1e-7;
 
 // Effort. These trade time against the chance of stopping at a lower maximum. [test_accuracy]
 
@@ -83,10 +127,24 @@ constexpr double kFewMeasurements = 8, kFewValues = 256;  // too few to show suc
 constexpr double kFewChains = 4.5;  // with subcarriers: too few to tell a sidelobe on the grid
 constexpr Index kCrowdedRows = 48;  // with more, sidelobes are too low to trap the search
 constexpr Index kCostlyScan = 20'000'000;  // products; hundreds of such scans would take seconds
-constexpr Index kFewDelays = 3, kManyDelays = 24;  // that a costly scan and a cheap one visit
+constexpr Index kFewPlaces = 3, kManyPlaces = 24;  // that a costly scan and a cheap one visit
 constexpr Index kBeamWidth = 12, kBranches = 4;    // of the beam search
 constexpr Index kOffsetCandidates = 3, kMaxOffsetTrials = 2048;
 constexpr double kOffsetRival = 0.6;  // of the best offset's peak: another that is worth a search
-constexpr double kFinalTolerance = 1e-4;  // noise powers
+constexpr double kSearchTolerance = 0.01, kFinalTolerance = 1e-4;  // noise powers
+constexpr Index kCandidates = 8, kTries = 3;  // for one more path: those scored, and those fitted
+constexpr Index kMostJudgedRows = 32;         // with more, free gains suffice for kMaxAutoPaths
+constexpr Index kMostJudgedValues = 1 << 14;  // in all covariances, where free gains give an answer
+constexpr Index kSourcesAhead = 2;            // faint sources past the last that stood out
+constexpr double kFaintSource = 0.05;         // of the strongest
+constexpr Index kPowerChains = 2;             // up to which maxima lie within a beam of each other
+constexpr int kMaxScoringSteps = 40;
+constexpr Index kErrorProbes = 16;  // with more elements, each probe of the error moves several
+
+// Work, in products. [test_bounded_work]
+
+constexpr double kMostEffort = 2e8;  // of a search's fits, past which it makes the plain moves only
+constexpr double kStepOverhead = 2e4;  // what any step of a descent costs, however small
+constexpr double kMostWork = 4e10;     // on one window: ten or twenty seconds of one core
 
 }  // namespace gridless

@@ -2,30 +2,45 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
+#include <set>
 #include <utility>
 
-#include "search/constants.h"
+#include "numerics/work.h"
+#include "search/ambiguity.h"
 
 namespace gridless {
 namespace {
 
-Start without(const Fit& fit, Index path) {
-  std::vector<Index> rest(fit.size());
-  std::iota(rest.begin(), rest.end(), 0);
-  rest.erase(rest.begin() + path);
-  return {rows_of(fit.directions, rest), fit.offset, fit.residual_energy + fit.removal(path)};
+// The best fits, one for each set of cells that the directions fall in.
+std::vector<SharedFit> best_distinct(const std::vector<SharedFit>& fits, const RealVector& reaches,
+                                     Index most) {
+  RealVector costs(fits.size());
+  for (Index i = 0; i < costs.size(); ++i) costs(i) = -fits[i]->cost;
+  std::set<std::multiset<std::vector<long>>> known;
+  std::vector<SharedFit> kept;
+  for (Index i : descending(costs)) {
+    std::multiset<std::vector<long>> cells;
+    for (Index k = 0; k < fits[i]->size(); ++k) {
+      std::vector<long> cell;
+      for (Index axis = 0; axis < reaches.size(); ++axis) {
+        const double angle = std::remainder(fits[i]->directions(k, axis) - kPi, 2 * kPi) + kPi;
+        cell.push_back(std::lrint(angle * reaches(axis)));
+      }
+      cells.insert(cell);
+    }
+    if (known.insert(cells).second) kept.push_back(fits[i]);
+    if (static_cast<Index>(kept.size()) == most) break;
+  }
+  return kept;
 }
 
 }  // namespace
 
-FitTable::FitTable(const WhitenedWindow& seen, Index most_paths, double rate, const Start& base,
-                   bool confined)
-    : window(seen),
-      false_alarm(rate),
-      least(base.directions.rows()),
-      most(std::min(most_paths, seen.most_paths)),
-      sector_(confined ? seen.paths().arrival().sector : std::nullopt),
+FitTable::FitTable(const Likelihood& model, Index most_paths, const Start& base, bool confined)
+    : likelihood(model),
+      least(base.size()),
+      most(std::min(most_paths, model.most_paths)),
+      sector_(confined ? model.paths.arrival().sector : std::nullopt),
       outside_(base.directions) {
   offer(base);
 }
@@ -36,128 +51,118 @@ Index FitTable::best_count() const {
 }
 
 SharedFit FitTable::refit(const Start& start) const {
-  Limits limits = window.paths().domain(start.directions);
+  Limits limits = likelihood.paths.domain(start.directions);
   if (sector_) {
     RealMatrix edges = sector_->limits(start.directions);
-    const double beam = 1 / window.paths().reaches()(0);
+    const double beam = 1 / likelihood.paths.reaches()(0);
     for (Index k = 0; k < std::min(least, edges.rows()); ++k) {
       edges.row(k) << start.directions(k, 0) - beam, start.directions(k, 0) + beam;
     }
     limits.low.col(0) = edges.col(0);
     limits.high.col(0) = edges.col(1);
   }
-  if (const Subcarriers* band = window.paths().band()) {
-    const double count = start.directions.rows(), axes = window.paths().axes();
-    const double each = (band->nodes.size() + window.data().cols()) * Response::terms(axes);
-    effort_ += window.data().rows() * count * (each + count * (1 + axes) * (1 + axes) / 2);
-  }
-  return window.fit(start, limits);
+  const SharedFit fit = likelihood.fit(start, limits);
+  effort_ += fit->effort;
+  return fit;
 }
 
-void FitTable::offer(Start start) {
-  const Index count = std::min(start.directions.rows(), most);
-  start.directions.conservativeResize(count, Eigen::NoChange);
+void FitTable::offer(const Start& start) {
+  constexpr double kRivalMargins = 10;
   SharedFit fit = refit(start);
-  const double found = score(*fit), noise_power = 1 / window.energy;  // on the scale of scores
-  Entry& entry = entries_[count];
-  if (!entry.fit || found < entry.score - 0.2 * noise_power) {
+  const double found = likelihood.score(*fit);
+  if (!std::isfinite(found) && !entries_.empty()) return;
+  Entry& entry = entries_[fit->size()];
+  if (!entry.fit || found < entry.score - likelihood.margin(*entry.fit)) {
     fit = std::exchange(entry, {fit, found, entry.rivals}).fit;
     ++version_;
   }
-  if (fit && fit->log_cost < entry.fit->log_cost + kTooClose / fit->freedom) {
+  if (fit && fit->cost < entry.fit->cost + kRivalMargins * likelihood.margin(*entry.fit)) {
     entry.rivals.push_back(fit);
   }
 }
 
 Index FitTable::offer_inside(Start start) {
   if (sector_) start.directions = stacked(outside_, sector_->inside(start.directions));
+  if (sector_ || start.size() > most) start.powers = start.variances = RealVector();
+  start.directions.conservativeResize(std::min(start.size(), most), Eigen::NoChange);
   offer(start);
-  return std::min(start.directions.rows(), most);
+  return start.size();
 }
 
-bool FitTable::is_promising(Index count) const {
-  const SharedFit fit = at(count);
-  const Scan& scan = window.scan(*fit);
-  const double fall = scan.mean + kGridMargin * (scan.highest - scan.mean);
-  return fall > window.least_share(count + 1, false_alarm) * fit->residual_energy;
-}
-
-bool FitTable::grow(Index count) {
-  if (count >= most || !begin(&Entry::grown, count)) return false;
-  for (const Start& start : additions(*at(count), 1)) offer(start);
+bool FitTable::grow(Index count, Index tries) {
+  const auto tried = count < most ? begin(&Entry::grown, count, tries) : std::nullopt;
+  if (!tried) return false;
+  const std::vector<Start> starts = likelihood.additions(*at(count), tries, sector_);
+  for (std::size_t i = *tried; i < starts.size(); ++i) offer(starts[i]);
   return true;
 }
 
-bool FitTable::shrink(Index count) {
-  if (count <= least || !begin(&Entry::shrunk, count)) return false;
-  const SharedFit fit = at(count);
-  Index weakest = least, crowded = -1;
-  for (Index path = least; path < count; ++path) {
-    if (fit->removal(path) < fit->removal(weakest)) weakest = path;
-    if (fit->overlap(path) > kCrowded &&
-        (crowded < 0 || fit->removal(path) < fit->removal(crowded))) {
-      crowded = path;
+bool FitTable::shrink(Index count, Index tries) {
+  const auto tried = count > least ? begin(&Entry::shrunk, count, tries) : std::nullopt;
+  if (!tried) return false;
+  const std::vector<Start> starts = likelihood.removals(*at(count), least, tries);
+  for (std::size_t i = *tried; i < starts.size(); ++i) {
+    // Without the path that was last added, the others are often where they were before it.
+    bool known = has(count - 1);
+    for (Index k = 0; known && k < count - 1; ++k) {
+      const Direction before = at(count - 1)->directions.row(k);
+      known = likelihood.paths.beams_apart(starts[i].directions.row(k), before) < kSamePlace;
     }
+    if (!known) offer(starts[i]);
   }
-  // Without the path that was last added, the others are often where they were before it.
-  const Start rest = without(*fit, weakest);
-  bool known = has(count - 1);
-  for (Index k = 0; known && k < count - 1; ++k) {
-    const Direction before = at(count - 1)->directions.row(k);
-    known = window.paths().beams_apart(rest.directions.row(k), before) < kSamePlace;
-  }
-  if (!known) offer(rest);
-  if (crowded >= 0 && crowded != weakest) offer(without(*fit, crowded));
   return true;
 }
 
 bool FitTable::shake(Index count) {
-  if (!begin(&Entry::shaken, count)) return false;
+  if (!begin(&Entry::shaken, count, 1)) return false;
   const SharedFit fit = at(count);
-  for (Index path = least; path < count && at(count) == fit; ++path) {
-    for (const Start& start : additions(*refit(without(*fit, path)), 3)) offer(start);
+  for (Index path = least; path < count && at(count) == fit && !Work::is_spent(); ++path) {
+    for (const Start& start : relocations(likelihood, *fit, path, kSearchTolerance)) offer(start);
+    const SharedFit rest = refit({fit->without(path), fit->residual_energy});
+    for (const Start& start : likelihood.additions(*rest, kTries, sector_)) offer(start);
   }
   return true;
 }
 
-std::vector<Start> FitTable::additions(const Fit& fit, Index count) const {
-  const PathModel& paths = window.paths();
-  const Scan& scan = window.scan(fit);
-  RealVector falls = scan.falls;
-  // A sector narrower than the grid's step takes any peak to its edge.
-  for (Index i = 0; sector_ && i < falls.size(); ++i) {
-    if (!sector_->contains(paths.grid_direction(i)(0))) falls(i) *= 1e-9;
+void FitTable::grow_several(Index count, Index breadth) {
+  const Index widest = breadth * kBeamWidth;
+  std::vector<SharedFit> beam{at(least)};
+  while (beam.front()->size() < std::min(count, most)) {
+    const auto width = static_cast<Index>(beam.size());
+    const Index branches = width > 1 ? breadth * kBranches * widest / width : widest;
+    std::vector<SharedFit> fits;
+    for (const SharedFit& fit : beam) {
+      if (Work::is_spent()) return;
+      for (Start& start : likelihood.additions(*fit, branches, sector_)) {
+        start.tolerance = 1;
+        fits.push_back(refit(start));
+      }
+    }
+    beam = best_distinct(fits, likelihood.paths.reaches(), widest);
+    for (std::size_t i = 0; i < std::min<std::size_t>(beam.size(), 2); ++i) {
+      offer(beam[i]->from(beam[i]->directions));
+    }
   }
-  std::vector<Peak> peaks = paths.grid_peaks(std::move(falls), 0, count, scan.delays);
-  if (peaks.empty()) peaks.push_back({paths.grid_direction(0), 0});
-  const double expected = std::max(fit.residual_energy - scan.highest, 0.01 * fit.residual_energy);
-  std::vector<Start> starts;
-  for (const Peak& peak : peaks) {
-    starts.push_back({stacked(fit.directions, peak.direction.transpose()), fit.offset, expected});
-  }
-  return starts;
 }
 
 SharedFit FitTable::split(const Fit& fit) const {
-  const PathModel& paths = window.paths();
-  const Index last = fit.size();
+  const PathModel& paths = likelihood.paths;
   SharedFit best;
-  for (Index path = least; path < last; ++path) {
-    for (Index axis = 0; axis < paths.path_axes(); ++axis) {
-      Directions start = stacked(fit.directions, fit.directions.row(path));
-      start(path, axis) -= 0.3 / paths.reaches()(axis);
-      start(last, axis) += 0.3 / paths.reaches()(axis);
-      const SharedFit pair = refit(fit.from(start));
+  for (Index path = least; path < fit.size(); ++path) {
+    for (Index axis = 0; axis < paths.axes(); ++axis) {
+      const double half = 0.3 / paths.reaches()(axis);
+      const SharedFit pair = refit({fit.split(paths, path, axis, half), fit.residual_energy});
       const double apart =
-          paths.beams_apart(pair->directions.row(path), pair->directions.row(last));
-      if (apart < 4.0 / 3 && (!best || pair->log_cost < best->log_cost)) best = pair;
+          paths.beams_apart(pair->directions.row(path), pair->directions.row(fit.size()));
+      if (apart < 4.0 / 3 && (!best || pair->cost < best->cost)) best = pair;
     }
   }
   return best;
 }
 
-bool FitTable::begin(bool Entry::*move, Index count) {
-  return has(count) && !std::exchange(entries_.at(count).*move, true);
+std::optional<Index> FitTable::begin(Index Entry::*move, Index count, Index tries) {
+  if (!has(count) || entries_.at(count).*move >= tries || Work::is_spent()) return std::nullopt;
+  return std::exchange(entries_.at(count).*move, tries);
 }
 
 }  // namespace gridless

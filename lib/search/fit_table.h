@@ -2,21 +2,18 @@
 #pragma once
 
 #include <map>
-#include <optional>
-#include <vector>
 
-#include "search/whitened_window.h"
+#include "search/likelihood.h"
 
 namespace gridless {
 
-// A move adds a path where the scan peaks, or takes one away, and then refits them all.
+// A move adds a path, takes one away or puts one elsewhere, and then refits them all.
 //
 // Each move is made once on a fit, and returns whether it was still to make. If `confined`, paths
 // stay inside the sector, beside those of `base`, which are refitted but never taken away.
 class FitTable {
  public:
-  FitTable(const WhitenedWindow& window, Index most, double false_alarm, const Start& base,
-           bool confined);
+  FitTable(const Likelihood& model, Index most, const Start& base, bool confined = false);
 
   bool has(Index count) const { return entries_.count(count); }
   SharedFit at(Index count) const { return entries_.at(count).fit; }
@@ -31,43 +28,34 @@ class FitTable {
   // Counts the changes to the table.
   Index version() const { return version_; }
 
-  // About how many products one step of each fit so far has taken, with subcarriers.
+  // The sum of all its fits' efforts.
   double effort() const { return effort_; }
-
-  // A figure that compares fits of any number of paths; lower is better.
-  double score(const Fit& fit) const {
-    return fit.log_cost + window.penalty(fit.size(), false_alarm);
-  }
 
   // The fit from `start`, within the sector.
   SharedFit refit(const Start& start) const;
 
   // Fits from `start`, and keeps that if it beats the best of its number of paths.
-  void offer(Start start);
+  void offer(const Start& start);
 
   // Offers those of the directions that are in the sector, and returns the fit's number of paths.
   Index offer_inside(Start start);
 
-  // Whether the scan of this fit has a peak that may be more than noise.
-  bool is_promising(Index count) const;
+  // Adds a path to the fit of `count` paths, or takes one away, from so many starts.
+  bool grow(Index count, Index tries = 1);
+  bool shrink(Index count, Index tries = 1);
 
-  // Adds a path to the fit of `count` paths.
-  bool grow(Index count);
-
-  // Takes away the path that explains least, or the one that a neighbour best replaces.
-  bool shrink(Index count);
-
-  // Takes each path away in turn, and tries it at the next best peaks.
+  // Tries each path in turn at its aliases, and at the next best places without it.
   bool shake(Index count);
 
-  // Starts with one more path, at each of the scan's `count` highest peaks.
-  std::vector<Start> additions(const Fit& fit, Index count) const;
+  // Offers the best fits up to `count` paths that a beam search finds. With few chains and one
+  // snapshot, or coherent paths, the highest peak is often no path. So several partial fits are
+  // kept at each number of paths, and each tries several peaks. `breadth` multiplies both numbers.
+  void grow_several(Index count, Index breadth = 1);
 
   // The best fit in which one of these paths has become two within a beam, or null.
   SharedFit split(const Fit& fit) const;
 
-  const WhitenedWindow& window;
-  const double false_alarm;
+  const Likelihood& likelihood;
   const Index least, most;  // paths
 
  private:
@@ -75,10 +63,11 @@ class FitTable {
     SharedFit fit;
     double score;
     std::vector<SharedFit> rivals;
-    bool grown = false, shrunk = false, shaken = false;
+    Index grown = 0, shrunk = 0, shaken = 0;  // the tries that each move has had
   };
 
-  bool begin(bool Entry::*move, Index count);
+  // The tries that a move had had, if it now has more.
+  std::optional<Index> begin(Index Entry::*move, Index count, Index tries);
 
   const std::optional<Sector> sector_;
   const Directions outside_;

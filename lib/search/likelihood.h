@@ -1,4 +1,4 @@
-// Deterministic maximum likelihood of the directions, given one window's whitened data.
+// What the search needs of a model of the paths' gains.
 #pragma once
 
 #include <memory>
@@ -6,117 +6,135 @@
 #include <vector>
 
 #include "model/path_model.h"
-#include "solvers/ridge_fit.h"
+#include "search/constants.h"
+#include "search/options.h"
+#include "search/report.h"
 
 namespace gridless {
 
-struct Misfit;
-
-// What one more path would explain at each grid direction.
-struct Scan {
-  RealVector falls;
-  RealVector delays;  // with subcarriers: the delay at which each is greatest
-  double highest, mean, variance;
+// Parameters that all paths share, with the factor that they belong to: see gains/nuisance.h.
+class Nuisance;
+struct Shared {
+  std::shared_ptr<const Nuisance> kind;
+  RealVector values;
 };
+using Nuisances = std::vector<Shared>;
 
-// Where a descent starts, the residual's energy to expect, and where to stop.
-struct Start {
+// All that a descent moves. A likelihood leaves empty what it does not fit.
+struct Parameters {
   Directions directions;
-  double offset;  // of the carrier, if the model has one
-  double residual;
-  double tolerance = 0.01;  // in noise powers: enough to compare fits by
-};
-
-// The best gains at a set of directions, and what follows from them.
-struct Fit {
-  Directions directions;
-  double offset;
-  double log_cost;         // of the residual, plus the prior; comparable between fits
-  double residual_energy;  // ‖Y − B G‖²
-  double freedom;          // the complex degrees of freedom left in it
-  RealVector removal;      // the rise in cost without each path, the others held
-  RealVector overlap;      // 1 for a path orthogonal to the others, large for one among them
-  RealMatrix information;  // the Gauss-Newton part of `hessian`
-  RealMatrix hessian;      // of the cost in the directions, axis after axis, and then any offset
-  Matrix gain_scatter;     // Σ G Gᴴ
-  Matrix gain_noise;       // what unit noise adds to `gain_scatter`
-  Matrix responses;        // B, stacked
-  Matrix residual;         // Y − B G, stacked
-  std::vector<Matrix> gains, inverses;  // Gᴴ and (Bᴴ B + ridge)⁻¹ of each group
-  double ridge;
-  double tolerance;  // that the descent stopped at
-
-  // The directions' variances under unit noise, if they are not those of `direction_variances`.
-  RealVector variances;
-
-  // Kept by whoever first needs them.
-  mutable Matrix basis;
-  mutable std::optional<Scan> scan;
-  mutable std::shared_ptr<const Misfit> misfit;
+  RealVector variances = {}, powers = {};  // of each path: of its azimuth within it, and its gain
+  RealVector noise_levels = {};
+  Nuisances nuisances = {};
 
   Index size() const { return directions.rows(); }
 
-  // The noise power that is left, in the data's units.
-  double noise() const { return residual_energy / freedom; }
+  Parameters only(const std::vector<Index>& paths) const;
+  Parameters without(Index path) const;
+  Parameters with(const Direction& direction, double variance = 0, double power = 0) const;
+
+  // With one path as two halves, this far to either side of it along an axis. The second is last.
+  Parameters split(const PathModel& paths, Index path, Index axis, double half) const;
+};
+
+// Where a descent starts, the residual's energy to expect, and where to stop.
+struct Start : Parameters {
+  Start(Parameters from, double energy, double until = kSearchTolerance)
+      : Parameters(std::move(from)), residual(energy), tolerance(until) {}
+
+  double residual;
+  double tolerance;  // in noise powers
+};
+
+// A maximum of a likelihood. Each likelihood adds what its own tests need.
+struct Fit : Parameters {
+  virtual ~Fit() = default;
+
+  double cost = 0;             // lower is likelier
+  double residual_energy = 0;  // of the data less the paths, where the likelihood has one
+  double tolerance = 0;        // that the descent stopped at
+  double effort = 0;           // the products in one of its steps, where those limit the search
 
   // A start near this fit.
-  Start from(Directions others, double until = 0.01) const {
-    return {std::move(others), offset, residual_energy, until};
-  }
+  Start from(Directions others, double until = kSearchTolerance) const;
 };
 
 using SharedFit = std::shared_ptr<Fit>;
 
-// The diagonal of H⁻¹ J H⁻¹, and at least that of H⁻¹: the directions' variances under unit noise.
-// The Hessian H and its Gauss-Newton part J differ at low SNR, where J⁻¹ would be too hopeful.
-//
-// They are of the paths as seen from the origin.
-RealVector direction_variances(const PathModel& paths, const Fit& fit);
+// The paths of a window, and what the tests hold against them.
+struct Found {
+  SharedFit fit;
+  Causes causes;
+  std::vector<SharedFit> rivals = {};  // for the third test
+};
 
-// Two paths can fit the noise by closing up while their gains grow without limit. A ridge stops
-// that: it is the Gaussian prior that the gains' whole energy is about `gain_energy`, so it costs
-// a sound fit one noise power, however long the window.
-//
-// Not for two threads at once: it keeps its workspace.
+// Which moves are still worth making about some number of paths, once the plain ones are made.
+struct Breadth {
+  Index tries;                  // starts for each addition and removal; 0 for none
+  Index last;                   // the most paths to add to
+  std::optional<Index> shaken;  // the paths of this count and the next are tried elsewhere
+};
+
+class Search;
+
 class Likelihood {
  public:
-  // `data` stacks each group's Y, with Y Yᴴ the sum over its `counts` measurements.
-  Likelihood(std::shared_ptr<const PathModel> model, Matrix data, RealVector counts,
-             double gain_energy);
-  Likelihood(const Likelihood&) = delete;
+  virtual ~Likelihood() = default;
 
-  const PathModel& model() const { return *model_; }
-  const Matrix& data() const { return data_; }
+  // The nearest maximum, within the limits or else the arrays' domains.
+  virtual SharedFit fit(const Start& start, const Limits& limits) const = 0;
+  SharedFit fit(const Start& start) const { return fit(start, paths.domain(start.directions)); }
 
-  // Descends until a step would gain less than the start's tolerance.
-  Fit fit(Start start, const Limits& limits);
+  // A figure that compares fits of any number of paths, lower being better, and the least gain in
+  // it that is more than the same maximum reached more closely.
+  virtual double score(const Fit& fit) const = 0;
+  virtual double margin(const Fit& fit) const = 0;
 
-  // The fall in cost from one more path at each grid direction, the others held.
-  const Scan& scan(const Fit& fit) const;
+  // How much worse a fit is than another, in noise powers. The array's error counts as noise.
+  virtual double loss(const Fit& fit, const Fit& other) const = 0;
 
-  // The same for a path of one delay.
-  RealVector falls(const Fit& fit, double delay) const;
+  // Up to `count` starts with one more path, the most promising first, in any sector.
+  virtual std::vector<Start> additions(const Fit& fit, Index count,
+                                       const std::optional<Sector>& sector) const = 0;
 
-  // About how many products a scan of one direction grid takes.
-  double scan_cost() const;
+  // About `count` starts without one of the paths from `first` on, the least needed first.
+  virtual std::vector<Start> removals(const Fit& fit, Index first, Index count) const = 0;
 
-  // U, stacked, with U Uᴴ each group's projector on the paths' responses.
-  const Matrix& basis(const Fit& fit) const;
+  // Other places where a path may fit as well, beside its mirror images.
+  virtual std::vector<Direction> aliases(const Fit& fit, Index path) const = 0;
 
-  // The complex degrees of freedom that `paths` paths leave in the residual.
-  double freedom(Index paths) const;
+  // Whether it matters where among those the path lies.
+  virtual bool is_decisive(const Fit& /*fit*/, Index /*path*/) const { return true; }
 
- private:
-  Fit summarise(const Directions& directions, double ridge) const;
-  void tie(const RealVector& whole, Index paths, RealVector& tied) const;
-  void tie(const RealMatrix& whole, Index paths, RealMatrix& tied) const;
-  void check_own(const Fit& fit) const;
+  // The first test: whether `fit` has paths that the best fit of `fewer` lacks. Without `fewer`,
+  // whether every path passes so clearly that no such fit need be made.
+  virtual bool adds_paths(const Fit* fewer, const Fit& fit) const = 0;
 
-  std::shared_ptr<const PathModel> model_;
-  Matrix data_;
-  RealVector counts_;
-  double gain_energy_;
-  RidgeFit current_, trial_;
+  // Whether a fit of no path leaves so much that the strongest direction is due, trusted or not.
+  virtual bool leaves_signal(const Fit& /*empty*/) const { return false; }
+
+  // Gives a search its starts, first `warm` if that has paths, until no more are likely to help.
+  virtual void explore(Search& search, const Start& warm) const = 0;
+  virtual bool is_worth_growing(Search& search, Index count) const = 0;
+  virtual Breadth breadth(Search& search) const = 0;
+
+  // The fit to report of a search that is over, with the second test's verdict.
+  virtual Found conclude(Search& search) const = 0;
+
+  // The standard deviation of each path on each axis.
+  virtual RealMatrix deviations(const Fit& fit) const = 0;
+
+  // The fit's paths in its own order, with the error bars of `doubted`. The paths of a `poor` fit
+  // are not judged one by one.
+  virtual Report describe(const Fit& fit, const Fit& doubted, bool poor) const = 0;
+
+  const PathModel& paths;
+  const Options& options;
+  const Index most_paths;  // that leave something to judge them by
+
+ protected:
+  Likelihood(const PathModel& model, const Options& asked, Index most)
+      : paths(model), options(asked), most_paths(most) {}
 };
 
 }  // namespace gridless

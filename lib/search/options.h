@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "search/constants.h"
 #include "solvers/atom_solver.h"
 
 namespace gridless {
@@ -33,7 +34,8 @@ struct Options {
   bool refine;
   ConvexSolver convex_solver;  // empty for the atom solver
   Dc dc;
-  bool spread = false;                      // whether paths are clusters
+  bool spread = false;  // whether paths are clusters
+  double most_work = kMostWork;
   std::optional<Tone> tone = std::nullopt;  // of the window at hand
 
   Options with(const std::optional<Tone>& found) const {

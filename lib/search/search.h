@@ -1,12 +1,10 @@
-// The search for the number of paths, and for the likelihood's highest maximum with that many.
+// The search for the number of paths, and for a likelihood's highest maximum with that many.
 #pragma once
 
 #include <map>
-#include <optional>
 #include <tuple>
 
 #include "search/fit_table.h"
-#include "search/options.h"
 
 namespace gridless {
 
@@ -15,50 +13,45 @@ namespace gridless {
 class Search {
  public:
   // `paths` includes those of `base`. See FitTable for that, and for `confined`.
-  Search(const WhitenedWindow& window, const Options& options, std::optional<Index> paths,
-         const Start& base, bool confined = false);
+  Search(const Likelihood& likelihood, std::optional<Index> paths, const Start& base,
+         bool confined = false);
 
-  // Searches until nothing more is likely to be found, first from `warm` if it has paths.
-  void explore(const Start& warm);
+  // Fits candidate directions, strongest first, drops those that do not hold, and settles.
+  void start_from(const Start& start);
 
-  // The fit with the number of paths that was asked for, or that the data supports.
+  // Makes moves about the chosen number until none is left to try: if `thorough`, also those of the
+  // likelihood's breadth.
+  void settle(bool thorough = false);
+
+  // The number of paths that was asked for, or that the data supports, and its fit.
+  Index chosen();
   SharedFit best() { return table.at(chosen()); }
 
-  // With subcarriers: the fit with any further echoes, at delays of their own, that pass the first
-  // test. The array's error beside a strong path outranks them in every scan.
-  SharedFit with_weak_echoes(SharedFit fit);
+  // The same number, if paths had only the noise to beat.
+  Index against_noise() const { return paths ? table.count_up_to(*paths) : table.best_count(); }
 
   // Whether the best fit of `count` paths has one that the best of fewer lacks.
   bool is_path(Index count);
 
-  // The fit to report when the number of paths is given, and whether the best one is `poor`.
-  SharedFit likeliest(bool poor);
+  // Past this effort, the search only adds the paths that pass one by one.
+  bool is_narrowed() const { return table.effort() > kMostEffort; }
 
-  const WhitenedWindow& window;
-  const Options& options;
   const std::optional<Index> paths;
   FitTable table;
 
  private:
-  void start_from(const Start& start);
-  void start_convex(Method method);
-  void search_crowded_delays(Index breadth);
-  void settle(bool thorough = false);
   bool move();
   bool wider_move();
-  bool is_spent() const;
-  bool has_structure();
-  bool is_unsettled();
-  bool may_be_trapped();
-  bool may_grow(Index count) const { return count < table.most && table.is_promising(count); }
+  bool grow_if_worth(Index count);
   bool adds_paths(Index fewer, Index count);
-  Index against_noise() const { return paths ? table.count_up_to(*paths) : table.best_count(); }
-  Index chosen();
   Index supported(Index count);
 
   std::map<std::tuple<Index, double, double>, bool> verdicts_;
   Index chosen_ = 0, chosen_version_ = -1;
-  double crowds_effort_ = 0;  // of the searches among paths that share a delay
 };
+
+// The paths of a search that is over, with the three tests' verdicts. If it counted them, and has
+// fewer in the sector than the options ask for, a second search makes up the number.
+Found found_by(Search& search);
 
 }  // namespace gridless

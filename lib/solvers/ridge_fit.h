@@ -15,6 +15,9 @@ class RidgeFit {
   // `data` stacks each group's Y, padded with columns of zeros. Both must outlive the fit.
   RidgeFit(const Response& response, const Matrix& data);
 
+  // From now on, fits another response and data of the same shapes.
+  void bind(const Response& response, const Matrix& data) { response_ = &response, data_ = &data; }
+
   // Computes `model.value`, `residual`, `gains` and `inverses`, and with `derivatives` the rest.
   // The variables are the directions, axis after axis, and then μ.
   void evaluate(const Directions& directions, const RealVector& ridges, bool derivatives);

@@ -92,5 +92,5 @@ def test_range_is_refused_where_it_cannot_work():
     table = gridless.MeasuredArray(azimuths, gridless.Array.ring(5, 1e9).steering(azimuths).T)
     with pytest.raises(gridless.InputError, match="positions for range"):
         gridless.Estimator(table, range=True)
-    with pytest.raises(gridless.InputError, match="know no range"):
+    with pytest.raises(gridless.InputError, match="cannot go with range"):
         gridless.Estimator(DISC, range=True, refine=False)

@@ -133,7 +133,7 @@ def test_rays_that_do_not_fade_apart_are_flagged():
 
 
 def test_what_cannot_work_is_refused_with_its_cause():
-    with pytest.raises(InputError, match="know no clusters"):
+    with pytest.raises(InputError, match="cannot go with spread"):
         Estimator(LINE, spread=True, refine=False)
     with pytest.raises(InputError, match="real values"):
         Estimator(Array.line(2, 28e9), spread=True).check(Combiner.identity(2))

@@ -18,7 +18,7 @@ def fits(samples, *starts, array=LINE, tolerance=1e-4, **options):
     seen = core.whiten(estimator._model(window), measurements(window.groups), [], [])
     columns = (np.radians(start).reshape(-1, 1) for start in starts)
     found = (seen.fit(column, seen.energy / 10, tolerance) for column in columns)
-    return seen, *found, estimator._engine.options()
+    return seen, *found, estimator._engine.settings()
 
 
 def test_one_more_path_in_noise_passes_at_the_rate_asked_for():
@@ -73,7 +73,7 @@ def test_paths_that_only_cancel_each_other_are_no_fit():
 def test_a_grating_lobe_is_in_doubt_until_a_sector_picks_one(spacing, sector, expected, doubt):
     array = Array.line(8, FREQUENCY, spacing)
     samples = source(np.random.default_rng(0), array, [50], 100)
-    window, fit, _ = fits(samples, [50], array=array, sector_deg=sector)
-    chosen, in_doubt = core.resolve_aliases(window, fit)
+    window, fit, options = fits(samples, [50], array=array, sector_deg=sector)
+    chosen, in_doubt = core.resolve_aliases(window, fit, options)
     assert in_doubt == doubt
     assert np.abs(np.degrees(chosen.directions[0, 0]) - expected).min() < 0.3

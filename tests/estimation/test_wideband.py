@@ -325,8 +325,8 @@ def test_the_map_and_the_spectrum_peak_at_the_strongest_path():
         ({"offsets": band(1e8) + 28e9}, "offsets from the carrier"),
         ({"offsets": np.zeros(128)}, "twice"),
         ({"offsets": band(1e8)[:64]}, r"\(symbols, 64, 16\)"),
-        ({"samples": np.ones((300, 128, 16), complex)}, "fewer symbols"),
-        ({"refine": False}, "know no delays"),
+        ({"samples": np.ones((300, 128, 16), complex)}, "lower snapshots"),
+        ({"refine": False}, "cannot go with subcarriers"),
     ],
 )
 def test_bad_input_is_named(change, words):

@@ -27,7 +27,17 @@ LAYERS = (
     "cli",
 )
 CORE = PACKAGE.parents[1] / "lib"
-CORE_LAYERS = ("numerics", "streams", "model", "solvers", "search", "independent", "bindings")
+CORE_LAYERS = (
+    "numerics",
+    "streams",
+    "model",
+    "solvers",
+    "search",
+    "gains",
+    "nuisances",
+    "engine",
+    "bindings",
+)
 FIRST_LAYER_THAT_MAY_USE = {
     "gnuradio": "blocks",
     "pmt": "blocks",

@@ -51,8 +51,16 @@ MODELS = {
 }
 
 
-def small_window(core, axes, departs, turns, domain=None):
-    """Return a window of random weights and data, its residual in plain NumPy, and its grid."""
+def plain_axes(core, count):
+    """Return an aperture's last two arguments, for axes with no limit."""
+    return [core.Axis("angle", "rad", 1, False, False)] * count, (-np.inf, np.inf)
+
+
+def small_window(core, axes, departs, turns, domain=None, truth=None):
+    """Return a window of random weights and data, its residual in plain NumPy, and its grid.
+
+    With ``truth``, the data is that of paths there, and has no noise.
+    """
     rng = np.random.default_rng(axes)
     separations, phases = gaussian(rng, 2, 9, 9), 3 * rng.normal(size=(9, 3))
     grids = rng.uniform(-1, 1, (5, axes)), rng.uniform(-1, 1, (4, 1))
@@ -60,13 +68,13 @@ def small_window(core, axes, departs, turns, domain=None):
     matrices = [np.linalg.qr(gaussian(rng, 9, 3))[0].T for _ in range(2)]
     slots = [[(0, 1, 0), (1, 1, 1), (0, 1, 4)]] + [[(1, 1, 0), (0, 1, 2)]] * (not departs)
     data = [gaussian(rng, 3 * len(group), 1 if departs else 3) for group in slots]
-    level = np.sqrt(np.mean(np.abs(np.concatenate(data)) ** 2))
     beams, none = gaussian(rng, 3, 9), np.empty((0, 0))
 
     def aperture(end, flat):
         shape = (separations[end], np.empty((0, 3))) if flat else (none, phases)
         rest = 0.0, 0.0, core.Wavefront(1 if flat else 2, 0.0), 0.0, np.zeros(3)
-        return core.Aperture(*shape, grids[end], 4.0, 6.0, None, domain, None, *rest)
+        named = plain_axes(core, 1 if flat else 2)
+        return core.Aperture(*shape, grids[end], 4.0, 6.0, None, domain, None, *rest, *named)
 
     def steering(end, flat, directions):
         if flat:
@@ -75,21 +83,28 @@ def small_window(core, axes, departs, turns, domain=None):
         towards = [np.cos(up) * np.cos(azimuth), np.cos(up) * np.sin(azimuth), np.sin(up)]
         return np.exp(1j * phases @ towards)
 
-    def residual(directions, offset=0.0):
+    def responses(directions, offset):
         heard = steering(0, axes == 1, directions)
         sent = beams @ steering(1, True, directions[:, -1:]) if departs else np.ones(3)
-        total = 0.0
-        for group, values in zip(slots, data, strict=True):
-            rows = [
-                matrices[m] @ heard * sent[p] * np.exp(1j * offset * time / 2)
-                for p, (m, _, time) in enumerate(group)
-            ]
-            total += np.linalg.lstsq(np.vstack(rows), values / level, rcond=None)[1].sum()
-        return total
+        for group in slots:
+            yield np.vstack(
+                [
+                    matrices[m] @ heard * sent[p] * np.exp(1j * offset * time / 2)
+                    for p, (m, _, time) in enumerate(group)
+                ]
+            )
+
+    if truth is not None:
+        data = [b @ y[: len(truth)] for b, y in zip(responses(truth, 0), data, strict=True)]
+    level = np.sqrt(np.mean(np.abs(np.concatenate(data)) ** 2))
+
+    def residual(directions, offset=0.0):
+        pairs = zip(responses(directions, offset), data, strict=True)
+        return sum(np.linalg.lstsq(b, y / level, rcond=None)[1].sum() for b, y in pairs)
 
     sender = aperture(1, True) if departs else None
     model = core.MeasurementModel(
-        aperture(0, axes == 1), None, None, sender, none, matrices, slots, beams, None
+        [(aperture(0, axes == 1), [], "")], sender, none, matrices, slots, beams, None, 0
     )
     window = core.whiten(model, [(y.shape[1], False, y, none, 0.0, []) for y in data], [], [])
     grid = [[*a, *d] for a in grids[0] for d in (grids[1] if departs else [[]])]
@@ -99,10 +114,11 @@ def small_window(core, axes, departs, turns, domain=None):
 @pytest.mark.parametrize("name", MODELS)
 def test_the_hessian_is_exact_on_any_axes(core, name):
     axes, departs, turns = MODELS[name]
-    window, residual, _ = small_window(core, *MODELS[name])
     start = np.array([[0.3, 0.2, 1.0], [2.0, -0.4, 2.5]])[:, : axes + departs]
+    # An offset is eliminated by Gauss-Newton, which is exact where the paths leave nothing.
+    window, residual, _ = small_window(core, *MODELS[name], truth=start if turns else None)
     fit = window.fit(start, 0.0, np.inf, ridge=False)
-    assert fit.residual_energy == pytest.approx(residual(start))
+    assert fit.residual_energy == pytest.approx(residual(start), abs=1e-9)
 
     def cost(step):  # the core's steps are along great circles
         moves = step[: start.size].reshape(-1, 2).T
@@ -116,7 +132,8 @@ def test_the_hessian_is_exact_on_any_axes(core, name):
     hessian = [
         [cost(a + b) - cost(a - b) - cost(b - a) + cost(-a - b) for a in steps] for b in steps
     ]
-    np.testing.assert_allclose(fit.hessian, np.array(hessian) / 4e-8, rtol=1e-3, atol=1e-3)
+    hessian = np.linalg.inv(np.linalg.inv(hessian)[: start.size, : start.size])  # offset free
+    np.testing.assert_allclose(fit.hessian, hessian / 4e-8, rtol=1e-3, atol=1e-3)
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -179,10 +196,27 @@ def test_the_hessian_and_the_scan_are_exact_with_range_and_delay(core, angles):
     data, none = gaussian(rng, 12, 2), np.empty((0, 0))
     grid = rng.uniform(0, 0.2, (5, angles + 1))
     front = core.Wavefront(angles, unit)
-    aperture = core.Aperture(none, places, grid, 4.0, 6.0, *[None] * 3, 0, 0, front, 1, np.zeros(3))
+    aperture = core.Aperture(
+        none,
+        places,
+        grid,
+        4.0,
+        6.0,
+        *[None] * 3,
+        0,
+        0,
+        front,
+        1,
+        np.zeros(3),
+        *plain_axes(core, angles + 1),
+    )
     # With a node on each subcarrier, the interpolation is the identity.
-    band = core.Subcarriers(steps, [0, 2, 3, 6], 1, 2.0, 0.05, 0.0, scales, np.eye(4), np.eye(4))
-    model = core.MeasurementModel(aperture, *[None] * 3, none, [weights], [[(0, 1, 0)]], none, band)
+    band = core.Subcarriers(
+        core.Lattice(steps, True, 0.0), 2.0, 1.0, 0.05, scales, np.eye(4), np.eye(4)
+    )
+    model = core.MeasurementModel(
+        [(aperture, ["delay"], "")], None, none, [weights], [[(0, 1, 0)]], none, band, 0
+    )
     window = core.whiten(model, [(2, False, data, none, 0.0, [])], [], [])
 
     def cost(paths, moves=None):  # the core's steps are along great circles
@@ -211,4 +245,4 @@ def test_the_hessian_and_the_scan_are_exact_with_range_and_delay(core, angles):
     ]
     np.testing.assert_allclose(fit.hessian, np.array(hessian) / 4e-8, rtol=1e-3, atol=1e-2)
     falls = [cost(start) - cost(np.vstack([start, [*point, 1.1]])) for point in grid]
-    np.testing.assert_allclose(window.falls_at(fit, 1.1), falls, rtol=1e-4)
+    np.testing.assert_allclose(window.falls(fit, 1.1), falls, rtol=1e-4)

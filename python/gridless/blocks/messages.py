@@ -76,6 +76,7 @@ def read_estimate(message: Any) -> Answer:
             timing_jitter_s=float(record.pop("timing_jitter_s", 0.0)),
             passband=tuple(map(float, record.pop("passband", ()))),
             solvable=bool(record.pop("solvable", True)),
+            free_phases=bool(record.pop("free_phases", False)),
             relative_doppler=bool(record.pop("relative_doppler", False)),
             **{
                 k: tuple(finite_array(k, record.pop(k)).tolist()) for k in NOISE_KEYS if k in record

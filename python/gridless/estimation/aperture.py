@@ -10,7 +10,7 @@ from gridless.core import core
 from gridless.estimation.sector import TURN, Sector, sector_from_degrees
 from gridless.model.array import Array, mirror_side, thin_axes
 from gridless.model.manifold import centred_phases, separate
-from gridless.model.measured_array import AnyArray, bearing_variance, element_power
+from gridless.model.measured_array import AnyArray, bearing_variance, element_power, sphere_fit
 
 # The likelihood uses the response's Fourier series, cut at this relative error.
 _EXACT = 1e-10
@@ -23,6 +23,7 @@ _LEAST_SPREAD = 0.02  # RMS radians of phase, below which the elements are at on
 _SHELL_PHASE = 1.25
 _CLEARANCE = 0.25  # of its range: how near to an element a scanned source may be
 _MAX_SHELL_VALUES, _CHECK_SHELL_VALUES = 2**24, 2**20  # directions times elements
+_DEGREE = math.degrees(1)
 
 
 class Aperture:
@@ -30,7 +31,7 @@ class Aperture:
 
     Directions are rows of azimuth and, with two ``angles``, elevation, in radians.
 
-    With ``ranged`` a last axis is the curvature, ``range_unit_m`` over the range from the array's
+    With ``ranged`` a last axis is the curvature, a unit over the range from the array's
     centre. ``top`` is the highest subcarrier over the carrier, if there are any. An array that
     ``sends`` responds with the conjugate of its steering vector. ``core`` is what the search uses:
     see lib/model/aperture.h.
@@ -48,20 +49,28 @@ class Aperture:
     ) -> None:
         self.array, self.angles, self.ranged = array, 2 if elevation else 1, ranged
         self.axes, self._sends, self._top = self.angles + ranged, sends, top
-        self.radius = self.range_unit_m = 0.0
+        self.radius = range_unit_m = 0.0
         self.scale = math.sqrt(element_power(array))  # which the core's response is divided by
         self.notice: str | None = None
         self._centre, self._normal, self._one_sided = np.zeros(3), np.zeros(3), False
         domain, errors, phases = None, (0.0, 0.0), np.empty((0, 3))
+        mixing, self._elevations = np.empty((0, 0), complex), (-math.inf, math.inf)
         if isinstance(array, Array):
             phases = self._from_geometry(array)
-        elif elevation or ranged:
-            wanted = "elevation" if elevation else "range"
-            raise InputError(f"a response table covers azimuth only; give positions for {wanted}")
+        elif ranged:
+            raise InputError("a response table is of the far field; give positions for range")
         else:
             domain = sector_from_degrees(array.sector_deg)
             errors = array.fit_error**2, bearing_variance(array)
             self.reach = max(float(separate(array, tolerance=0.1).order), 1.0)
+            if elevation:
+                sphere = sphere_fit(array)
+                phases, mixing = sphere.points, sphere.mixing / self.scale
+                errors = sphere.error**2, sphere.bearing_variance
+                self.reach = max(self.reach, float(np.ptp(phases[:, 2])) / 2)
+                # An elevation of exactly 0 would mean the table's level cut.
+                low, high = np.radians(array.elevation_deg_range)
+                self._elevations = low + 1e-9, high - 1e-9
         if sector is not None and (sector := sector.overlap(domain)) is None:
             raise InputError("the sector lies outside the azimuths that the response table covers")
         self.sector = sector
@@ -74,11 +83,16 @@ class Aperture:
         # step in angle.
         unit = self.radius / 4 * ranged
         if isinstance(array, Array) and ranged:
-            self.range_unit_m = unit * array.wavelength / TURN
+            range_unit_m = unit * array.wavelength / TURN
             grid, measure = self._in_shells(grid, measure, phases / unit, shell_values)
         sign = -1 if sends else 1
+        if self.separation.size:
+            mixing = self.separation[:, ::-1].conj() if sends else self.separation
+        axes = [core.Axis("departure" if sends else "azimuth", "deg", _DEGREE, False, True)]
+        axes += [core.Axis("elevation", "deg", _DEGREE, False, False)] * elevation
+        axes += [core.Axis("range", "m", range_unit_m, True, False)] * ranged
         self.core = core.Aperture(
-            self.separation[:, ::-1].conj() if sends else self.separation,
+            mixing,
             np.empty((0, 3)) if self.separation.size else sign * phases,
             grid,
             self.reach,
@@ -89,6 +103,8 @@ class Aperture:
             core.Wavefront(self.angles, unit),
             self._most_curvature,
             sign * self._centre,
+            axes,
+            self._elevations,
         )
         # If a direction and its mirror image respond alike, scan the one that is reported.
         self.grid = self.core.grid = self.core.preferred(grid) if self._one_sided else grid
@@ -145,6 +161,8 @@ class Aperture:
             grid = np.column_stack([TURN * turns, np.arcsin(2 * steps / count - 1)])
         if self._one_sided:
             grid = grid[unit_vectors(grid) @ self._normal >= 0]
+        if self.angles == 2:
+            grid = grid[(grid[:, 1] > self._elevations[0]) & (grid[:, 1] < self._elevations[1])]
         if domain is not None:
             grid = grid[domain.contains(grid[:, 0])]
         return grid, self.angles * TURN * len(grid) / count
@@ -172,9 +190,16 @@ class Aperture:
         whole = np.vstack(shells)
         return whole, measure * step * len(whole) / len(grid)
 
+    def richer(self, most: float) -> dict[str, "Aperture"]:
+        """Return the array with each axis that it lacks but could scan in up to ``most`` points."""
+        found = {"elevation": self._raised} if self.raised_grid_size <= most else {}
+        if self.may_be_near and len(self.grid) <= most and len(self._curved.grid) <= most:
+            found["range"] = self._curved
+        return found
+
     @cached_property
     def raised_grid_size(self) -> float:
-        """About how many directions ``raised`` scans; infinite if there is no such aperture."""
+        """About how many directions it would scan with elevation; infinite if it cannot."""
         if self.angles == 2 or not isinstance(self.array, Array):
             return math.inf
         phases = centred_phases(self.array)
@@ -186,7 +211,7 @@ class Aperture:
         )
 
     @cached_property
-    def raised(self) -> "Aperture":
+    def _raised(self) -> "Aperture":
         """The same array, with elevation."""
         return Aperture(self.array, elevation=True, ranged=self.ranged, top=self._top)
 
@@ -196,7 +221,7 @@ class Aperture:
         return not self.ranged and self._most_curvature * self.reach >= _SHELL_PHASE
 
     @cached_property
-    def curved(self) -> "Aperture":
+    def _curved(self) -> "Aperture":
         """The same array, with range."""
         return Aperture(
             self.array,

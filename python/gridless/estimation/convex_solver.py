@@ -13,7 +13,6 @@ from gridless.solvers import admm
 from gridless.solvers.convex import harmonic_dictionary
 from gridless.solvers.toeplitz import hermitian_toeplitz, vandermonde
 
-METHODS = ("auto", "lrscr", "dynamic-anm", "ula-lrscr", "ula-anm")
 _MAX_ADMM_SIZE = 1024
 
 Atoms = tuple[np.ndarray, np.ndarray]  # directions and weights

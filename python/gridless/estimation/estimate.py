@@ -24,6 +24,7 @@ _OPTIONAL_KEYS = (
     "passband",
     "dc",
     "advice",
+    "free_phases",
     "relative_doppler",
 )
 # What gains and CSI need of the fit. Messages carry these, and JSON lines do not.
@@ -93,8 +94,9 @@ class Estimate:
             subcarriers.
         solvable: False if the paths outnumber the chains, so that there are no gains or CSI for
             single snapshots.
-        relative_doppler: True if each symbol has a phase of its own. The Doppler that the paths
-            share is then unknown, and the strongest path's is given as 0.
+        free_phases: True if each symbol of a block has a phase of its own, which was taken out.
+        relative_doppler: True if that hides the Doppler that the paths share. The strongest path's
+            is then given as 0.
         element_noise, chain_noise, chain_gains: the receiver as fitted, each empty where it is
             nominal. With G = diag(chain_gains), the signal is G W h, and the noise's covariance is
             noise_power × (G W diag(element_noise) Wᴴ G + diag(chain_noise)).
@@ -119,6 +121,9 @@ class Estimate:
     element_noise: tuple[float, ...] = field(default=(), kw_only=True, repr=False)
     chain_noise: tuple[float, ...] = field(default=(), kw_only=True, repr=False)
     chain_gains: tuple[float, ...] = field(default=(), kw_only=True, repr=False)
+    free_phases: bool = field(default=False, kw_only=True)
+    # Any symbols' own timings and phases: see Receiver in lib/gains/nuisance.h.
+    _symbols: Any = field(default=None, kw_only=True, repr=False, compare=False)
 
     def steering(self, array: AnyArray) -> np.ndarray:
         """Return A, (N, K), the response of the ``array`` to the paths. Matched weights are Aᴴ."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import groupby, islice
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,10 @@ from gridless.core import core
 from gridless.estimation import spectrum
 from gridless.estimation.aperture import Aperture
 from gridless.estimation.convex_solver import ConvexSolver
-from gridless.estimation.engine import Engine, is_finite, measurements
-from gridless.estimation.estimate import Estimate, offset_left
+from gridless.estimation.engine import Engine
+from gridless.estimation.estimate import Estimate
 from gridless.estimation.few_chains import check_chains, check_effort
 from gridless.estimation.sector import sector_from_degrees
-from gridless.estimation.wideband import estimate_wideband, in_step
 from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.combiner import Combiner, check_fit
 from gridless.model.manifold import separate
@@ -26,9 +26,9 @@ from gridless.model.uniform_line import UniformLine
 from gridless.options import Options
 from gridless.windows.measurements import MAX_BLOCK_LENGTH, Layout, check_layout, layout_at
 from gridless.windows.sensing import whitened
-from gridless.windows.window import Window
+from gridless.windows.window import Window, check_whole
 
-_BATCH = 256  # windows in the core at once, each of which keeps its fit until it is described
+_BATCH = 256  # windows in the core at once, each of which keeps its record until it is read
 
 
 class Estimator:
@@ -96,8 +96,8 @@ class Estimator:
         self._convex = ConvexSolver(method, solver, separate(array, order).order, line)
         # With elevation the atoms are plane waves, for which there is only the core's solver.
         convex = self._convex._replace(line=None) if elevation else self._convex
-        settings = options.count, false_alarm, array_error, options.track, refine, convex, dc
-        self._engine = Engine([self._aperture], *settings, spread=options.spread)
+        self._engine = Engine([self._aperture], options, convex)
+        self._is_convex = options.is_convex
         self._engines = lru_cache(maxsize=4)(self._new_engine)
         self._models = lru_cache(maxsize=8)(self._new_model)
         self.notice = self._aperture.notice if sector is None or elevation else None
@@ -124,7 +124,8 @@ class Estimator:
                 raise InputError(f"one value on each subcarrier cannot show a direction; use {fix}")
             return
         self._engine.check_size(size)
-        check_chains(self._engine, combiner, length, size)
+        if size < 2 or not self._options.doppler:  # paths that turn apart need no spare chain
+            check_chains(self._engine, combiner, length, size)
         if (
             self._convex.method.endswith("lrscr")
             and not combiner.fixed
@@ -134,12 +135,15 @@ class Estimator:
 
     def estimate(self, window: Window) -> Estimate:
         """Return the paths in a ``window``. Trouble in the samples is a status, not an error."""
-        return estimate_calibrated(self, _checked(window), 0.0)
+        engine = self._engine_of(_checked(window))
+        if lack := _lack(self, engine, window):
+            return engine.estimate_of(window, {"status": lack})
+        return engine.estimate_of(window, *engine.run_many([(self._model(window), window.groups)]))
 
     def estimate_many(self, windows: Iterable[Window]) -> list[Estimate]:
         """Return what `estimate` would for each of the ``windows``, bit for bit, on all cores.
 
-        Windows of CSI, and those of an estimator that tracks, are still taken one at a time.
+        An estimator that tracks still takes them one at a time.
         """
         if not isinstance(windows, Iterable):
             raise InputError("windows must be a list of gridless.Window; for one, use estimate")
@@ -156,8 +160,8 @@ class Estimator:
             points: how many azimuths, evenly spaced from 0°.
         """
         points = whole_number("points", points, 4, 2**16)
-        engine, seen = self._engine_of(window), self._whitened(window, estimate)
-        return np.zeros(points) if seen is None else spectrum.of(engine, seen, estimate, points)
+        seen, aperture = self._steadied(window, estimate), self._engine_of(window).apertures[0]
+        return np.zeros(points) if seen is None else spectrum.of(aperture, seen, estimate, points)
 
     def delay_map(self, window: Window, estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
         """Return the power that a scanned beam hears at each delay and azimuth, for display.
@@ -171,75 +175,78 @@ class Estimator:
         """
         if window.subcarriers is None:
             raise InputError("only a window of CSI has delays; make it with its subcarriers")
-        engine, seen = self._engine_of(window), self._whitened(window, estimate)
-        if seen is not None:
-            return spectrum.delay_map(engine, seen, estimate)
-        delays = spectrum.map_delays(engine, estimate)
-        return delays, np.zeros((len(delays), spectrum.MAP_AZIMUTHS))
+        seen, aperture = self._steadied(window, estimate), self._engine_of(window).apertures[0]
+        delays = spectrum.map_delays(window.subcarriers, estimate)
+        if seen is None:
+            return delays, np.zeros((len(delays), spectrum.MAP_AZIMUTHS))
+        return delays, spectrum.delay_map(aperture, seen, estimate, delays)
 
-    def _whitened(self, window: Window, estimate: Estimate) -> Any:
-        """Return the core's view of a window, less the offsets of carrier and timing; or None."""
-        if not (window.groups and is_finite(window.groups)):
+    def doppler_map(
+        self, window: Window, estimate: Estimate
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the power that the best beam hears at each delay and Doppler, for display.
+
+        Args:
+            window, estimate: a timed window, and its estimate.
+
+        Returns:
+            The delays in seconds, (D,), which are one 0 without subcarriers; the Dopplers in Hz,
+            (V,); and the linear power, (D, V).
+        """
+        if not self._options.doppler:
+            raise InputError("only an estimator with doppler=True scans Doppler")
+        seen, offsets = self._steadied(window, estimate), window.subcarriers
+        delays = np.zeros(1) if offsets is None else spectrum.map_delays(offsets, estimate)
+        if seen is None:
+            edges = np.array([-0.5, 0.5]) / (window.symbol_period or 1)
+            return delays, edges, np.zeros((len(delays), 2))
+        return delays, *spectrum.doppler_map(seen, estimate, None if offsets is None else delays)
+
+    def _steadied(self, window: Window, estimate: Estimate) -> Any:
+        if self._engine_of(window).lack(window):
             return None
-        if estimate.timing_jitter_s:
-            window = in_step(self.array, window, estimate)
-        dead = estimate.dead_elements, estimate.dead_chains
-        seen = core.whiten(self._model(window), measurements(window.groups), *dead)
-        return seen and seen.derotated(offset_left(estimate, window))
+        return spectrum.steadied(self._model(window), window, estimate)
 
     def _engine_of(self, window: Window) -> Engine:
         offsets = window.subcarriers
         return self._engine if offsets is None else self._engines(offsets.tobytes())
 
     def _new_engine(self, subcarriers: bytes) -> Engine:
-        self._options.check_with(subcarriers=True)
-        if self._engine.spread:
-            raise InputError(
-                "a cluster's spread comes from the covariance of snapshots that fade, and CSI on "
-                "subcarriers is fitted ray by ray; drop the spread, or the subcarriers"
-            )
-        return self._engine.over(np.frombuffer(subcarriers))
+        return Engine([self._aperture], self._options, subcarriers=np.frombuffer(subcarriers))
 
     def _model(self, window: Window) -> Any:
         layouts = tuple(group.layout for group in window.groups)
-        return self._models(self._engine_of(window), window.combiner, layouts)
+        return self._models(self._engine_of(window), window.combiner, layouts, window.symbol_period)
 
-    def _new_model(self, engine: Engine, combiner: Combiner, layouts: tuple[Layout, ...]) -> Any:
-        for layout in layouts:
+    def _new_model(
+        self, engine: Engine, combiner: Combiner, layouts: tuple[Layout, ...], period: float | None
+    ) -> Any:
+        for layout in layouts if period is None else ():
             check_layout(combiner, layout)
-        if engine.subcarriers is None:
+        if engine.subcarriers is None and not self._options.doppler:
             check_effort(engine, [combiner.chains * len(layout.matrices) for layout in layouts])
-        return engine.model(combiner, layouts)
-
-
-def estimate_calibrated(estimator: Estimator, window: Window, error_deg: float) -> Estimate:
-    """Return the estimate of a window whose calibration is uncertain by ``error_deg``."""
-    engine = estimator._engine_of(window)
-    if status := _lack(estimator, window):
-        return engine.without_paths(window.offset, window.snapshots, status)
-    if window.subcarriers is not None:
-        return estimate_wideband(engine, estimator._model, window, error_deg)
-    outcome = engine.run(estimator._model(window), window.groups, error_deg)
-    return engine.described(window.offset, window.snapshots, outcome, outcome.report)
+        return engine.model(combiner, layouts, period)
 
 
 def estimate_calibrated_many(
     estimator: Estimator, windows: Sequence[Window], error_deg: float
 ) -> list[Estimate]:
-    """Return the same for each window. Those that need no earlier one go to the core together."""
-    engine, estimates = estimator._engine, []
-    for first in range(0, len(windows), _BATCH):
-        batch = windows[first : first + _BATCH]
-        apart = [engine.tracks or w.subcarriers is not None or _lack(estimator, w) for w in batch]
-        together = (window for window, alone in zip(batch, apart, strict=True) if not alone)
-        digests = iter(
-            engine.run_many(((estimator._model(w), w.groups) for w in together), error_deg)
-        )
-        for window, alone in zip(batch, apart, strict=True):
-            if alone:
-                estimates.append(estimate_calibrated(estimator, window, error_deg))
-            else:
-                estimates.append(engine.estimate_of(window.offset, window.snapshots, next(digests)))
+    """Return the estimates of windows whose calibration is uncertain by ``error_deg``.
+
+    Those that need no earlier one go to the core together.
+    """
+    estimates, most = [], 1 if estimator._options.track else _BATCH
+    for engine, alike in groupby(windows, estimator._engine_of):
+        while batch := list(islice(alike, most)):
+            lacks = [_lack(estimator, engine, window) for window in batch]
+            sound = [w for w, lack in zip(batch, lacks, strict=True) if not lack]
+            records = iter(
+                engine.run_many([(estimator._model(w), w.groups) for w in sound], error_deg)
+            )
+            for window, lack in zip(batch, lacks, strict=True):
+                estimates.append(
+                    engine.estimate_of(window, {"status": lack} if lack else next(records))
+                )
     return estimates
 
 
@@ -251,7 +258,7 @@ def covariance_azimuths(
     ``matrices`` is (n, M²), each column after column. Azimuths rise, with NaN for a path not found.
     The second result is False where a matrix needs the checks of ``Window.from_covariance``.
     """
-    model, options = estimator._model(like), estimator._engine.options()
+    model, options = estimator._model(like), estimator._engine.settings()
     azimuths, sound = core.azimuths(model, matrices, like.snapshots, options)
     return azimuths, sound
 
@@ -265,17 +272,12 @@ def _checked(window: object) -> Window:
     return window
 
 
-def _lack(estimator: Estimator, window: Window) -> str | None:
+def _lack(estimator: Estimator, engine: Engine, window: Window) -> str | None:
     """Return the status of a window that gives no estimate. Raise if it fits no such estimator."""
     groups = window.groups
     check_fit(window.combiner, estimator.array.size)
-    if not groups or not is_finite(groups):
-        return "not_finite" if groups else "too_short"
-    if estimator._options.doppler and window.symbol_period is None:
-        raise InputError(
-            "Doppler needs the snapshots' times: make the window with symbol_period or times_s, "
-            "or turn doppler on in the block that makes the windows"
-        )
-    if window.subcarriers is None and estimator._options.is_convex:
+    if window.subcarriers is not None:
+        check_whole(window.snapshots, window.combiner.chains * len(window.subcarriers))
+    elif groups and estimator._is_convex:
         estimator._convex.check_size(len(groups) * max(len(group.values) for group in groups))
-    return None
+    return engine.lack(window)

@@ -19,19 +19,19 @@ def check_chains(engine: Engine, combiner: Combiner, block_length: int, size: in
     Free gains need more values than paths. Independent ones need covariances with more real
     entries than the paths and the noise have parameters.
     """
-    paths, arrival = engine.paths or 1, engine.apertures[0]
-    if size > paths and not engine.spread:
+    paths, arrival = engine.options.count or 1, engine.apertures[0]
+    if size > paths and not engine.options.spread:
         return
-    named = f"{paths} {'cluster' if engine.spread else 'path'}{'s' * (paths > 1)}"
+    named = f"{paths} {'cluster' if engine.options.spread else 'path'}{'s' * (paths > 1)}"
     fewer = ", or fewer paths" * (paths > 1)
     sweep = "more chains" if combiner.fixed else "a block length that spans more matrices"
-    if not engine.refine:
+    if not engine.options.refine:
         raise InputError(
             f"without the refinement, finding {named} takes at least {paths + 1} independent "
             f"values while the gains hold still, and the combiner gives {size}; use {sweep}{fewer}"
         )
     covariances = len(combiner.matrices) if block_length % combiner.period else 1
-    needed = paths * (arrival.axes + 1 + engine.spread) + 2
+    needed = paths * (arrival.axes + 1 + engine.options.spread) + 2
     if (values := covariances * size**2) < needed:
         raise InputError(
             f"finding {named} takes covariances with at least {needed} real values in all, and the "
@@ -47,8 +47,8 @@ def check_chains(engine: Engine, combiner: Combiner, block_length: int, size: in
 
 def check_effort(engine: Engine, sizes: Sequence[int]) -> None:
     """Raise if only independent gains could serve, and covariances of these sizes are too large."""
-    paths, values = engine.paths or 0, sum(size**2 for size in sizes)
-    if not engine.refine or not (engine.spread or paths >= max(sizes)):
+    paths, values = engine.options.count or 0, sum(size**2 for size in sizes)
+    if not engine.options.refine or not (engine.options.spread or paths >= max(sizes)):
         return
     if paths > MAX_INDEPENDENT_PATHS:
         raise InputError(

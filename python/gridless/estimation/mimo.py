@@ -1,23 +1,19 @@
 """The estimator for an array at each end: a sweep of the precoder in, paired angles out."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridless.checks import InputError, whole_number
-from gridless.core import core
+from gridless.checks import InputError, finite_number, whole_number
 from gridless.estimation.aperture import Aperture
-from gridless.estimation.engine import Engine, is_finite, measurements
-from gridless.estimation.estimate import Estimate, path_steering, wideband_responses
+from gridless.estimation.engine import Engine, Record, as_paths
+from gridless.estimation.estimate import Estimate, Path, path_steering, wideband_responses
 from gridless.estimation.mimo_pairing import decoupled_pairs
 from gridless.estimation.sector import sector_from_degrees
-from gridless.estimation.sender import Sender
-from gridless.estimation.wideband import estimate_two_arrays
+from gridless.estimation.subcarriers import passband_response
 from gridless.model.arguments import checked_array, checked_combiner
 from gridless.model.combiner import Combiner
 from gridless.model.manifold import separate
@@ -33,7 +29,7 @@ from gridless.windows.measurements import (
     checked_timing,
     symbol_layout,
 )
-from gridless.windows.window import Group, Window, check_whole, whole_window
+from gridless.windows.window import Window, check_whole, whole_window
 
 MAX_PATHS = 16
 MAX_VALUES = 65536
@@ -49,14 +45,23 @@ class _Sweep(NamedTuple):
     settled: np.ndarray
 
 
+class _Rays(NamedTuple):
+    """The paths of free gains that make up a sweep's channel, and when each snapshot was taken."""
+
+    paths: tuple[Path, ...]
+    gains: np.ndarray
+    times_s: np.ndarray
+
+
 @dataclass(frozen=True)
 class MimoEstimate(Estimate):
     """An `.Estimate` whose paths have a ``departure_deg``.
 
     Attributes:
-        gains: (K,), the paths' complex gains.
+        gains: (K,), the paths' complex gains. A cluster's is the part of the channel along its
+            mean directions.
         channel: H = Σ_k g_k a(azimuth_k) a_tx(departure_k)ᴴ, (N, N_tx), at the carrier and at the
-            start of the sweep.
+            start of the sweep. With clusters, the sum is over the rays that make them up.
         symbol_offsets: (2, symbols), each symbol's own timing in seconds and phase in radians, if
             the radios were out of step. The gains' common phase is then arbitrary.
     """
@@ -64,6 +69,7 @@ class MimoEstimate(Estimate):
     gains: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False, compare=False)
     channel: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False, compare=False)
     symbol_offsets: np.ndarray | None = field(default=None, repr=False, compare=False)
+    _rays: _Rays | None = field(default=None, kw_only=True, repr=False, compare=False)
 
 
 class MimoEstimator:
@@ -122,7 +128,6 @@ class MimoEstimator:
                 )
         sector = sector_from_degrees(options.sector_deg)
         arrival = Aperture(array, options.elevation, sector, ranged=options.range)
-        apertures: Sequence[Aperture] = arrival, Aperture(tx_array, sends=True)
         self.subcarriers = None if subcarriers is None else checked_subcarriers(subcarriers)
         self.precoder = checked_precoder(precoder, tx_array.size)
         self.snapshots = self.precoder.shape[1]
@@ -132,12 +137,11 @@ class MimoEstimator:
                 f"{self.snapshots} beams by {self.combiner.chains} chains is past the limit of "
                 f"{MAX_VALUES} values a sweep; use fewer of either"
             )
-        settings = options.count, false_alarm, array_error, options.track
-        self._engine = Engine(apertures, *settings, dc=dc, spread=options.spread)
         if self.subcarriers is not None:
             check_whole(self.snapshots, self.combiner.chains * len(self.subcarriers))
-            self._engine = self._engine.over(self.subcarriers)
-            apertures = self._engine.apertures
+        ends = arrival, Aperture(tx_array, sends=True)
+        self._engine = Engine(ends, options, subcarriers=self.subcarriers)
+        apertures = self._engine.apertures
         if (pairs := len(apertures[0].grid) * len(apertures[1].grid)) > MAX_PAIRS:
             raise InputError(
                 f"scanning {pairs} pairs of directions is past the limit of {MAX_PAIRS}; "
@@ -145,12 +149,12 @@ class MimoEstimator:
             )
         self._sweep = lru_cache(_REMEMBERED_SWEEPS)(self._new_sweep)
         layout = symbol_layout(self.combiner, 0, self.snapshots)
-        if isinstance(lack := self._sweep(layout, self.snapshots, 0), str):
+        if isinstance(lack := self._sweep(layout, self.snapshots, 0, self._symbol_period), str):
             raise InputError(lack)
-        ends = {"departures": apertures[1]}
+        named = {"departures": apertures[1]}
         if sector is None or elevation:
-            ends = {"arrivals": apertures[0]} | ends
-        notices = [f"for {what}, {end.notice}" for what, end in ends.items() if end.notice]
+            named = {"arrivals": apertures[0]} | named
+        notices = [f"for {what}, {end.notice}" for what, end in named.items() if end.notice]
         self.notice = "; ".join(notices) or None
 
     def estimate(
@@ -178,81 +182,88 @@ class MimoEstimator:
         window = whole_window(values, combiner, offset, position, 1, offsets_hz, *timing)
         return estimate_sweep(self, window, position, 0.0)
 
-    def csi(self, estimate: MimoEstimate, subcarriers: ArrayLike | None = None) -> np.ndarray:
+    def csi(
+        self, estimate: MimoEstimate, subcarriers: ArrayLike | None = None, predict: float = 0.0
+    ) -> np.ndarray:
         """Return what each beam f_p brought to the receiving antennas, H f_p, as (snapshots, N).
 
         Args:
             estimate: of the sweep.
             subcarriers: as in `PathGains.channel`. From CSI, the result is
                 (symbols, subcarriers, N).
+            predict: with Doppler, each row is what its beam would bring so many seconds later.
         """
-        turns = np.exp(1j * estimate.carrier_offset_rad * np.arange(estimate.snapshots))
-        if self.subcarriers is None and subcarriers is not None:
+        measured, count = self.subcarriers, estimate.snapshots
+        if measured is None and subcarriers is not None:
             raise InputError(
                 "only CSI gives other subcarriers; give the estimator the measured ones"
             )
-        if self.subcarriers is not None:
-            offsets = self.subcarriers if subcarriers is None else np.ravel(subcarriers)
-            departures = [path.departure_deg or 0.0 for path in estimate.paths]
-            sent = path_responses(self.tx_array, departures, subcarriers=offsets).conj()
-            beams = (self.precoder[:, : estimate.snapshots] * turns).T
-            heard = wideband_responses(self.array, estimate.paths, offsets)
-            csi = np.einsum("fnk,fpk->pfn", heard * estimate.gains, beams @ sent)
-            if estimate.symbol_offsets is not None:
-                late_s, phases = estimate.symbol_offsets[..., None]
-                csi *= np.exp(1j * phases - 2j * np.pi * late_s * offsets)[..., None]
-            return csi
-        return (estimate.channel @ self.precoder[:, : estimate.snapshots] * turns).T
+        if finite_number("predict", predict) and not self._options.doppler:
+            raise InputError("predict turns each path by its Doppler; ask for doppler too")
+        times_s = np.arange(count) * (self._symbol_period or 0.0)
+        paths, gains, times_s = estimate._rays or (estimate.paths, estimate.gains, times_s)
+        late_s, phases = np.zeros((2, count)) if (own := estimate.symbol_offsets) is None else own
+        turns = np.outer(times_s + predict, [2 * np.pi * (path.doppler_hz or 0) for path in paths])
+        turns += (phases + estimate.carrier_offset_rad * np.arange(count))[:, None]
+        gains, beams = gains * np.exp(1j * turns), self.precoder.T[:count]
+        departures = [path.departure_deg or 0.0 for path in paths]
+        if measured is None:
+            sent = beams @ self.tx_array.steering(departures).conj()
+            return (sent * gains) @ path_steering(self.array, paths).T
+        offsets = measured if subcarriers is None else np.ravel(subcarriers)
+        sent = beams @ path_responses(self.tx_array, departures, subcarriers=offsets).conj()
+        csi = np.einsum(
+            "fnk,fpk->pfn", wideband_responses(self.array, paths, offsets), sent * gains
+        )
+        filtered = passband_response(estimate.passband, measured, offsets)
+        return csi * (filtered * np.exp(-2j * np.pi * np.outer(late_s, offsets)))[..., None]
 
-    def _new_sweep(self, layout: Layout, count: int, position: int) -> _Sweep | str:
+    def _new_sweep(
+        self, layout: Layout, count: int, position: int, period: float | None
+    ) -> _Sweep | str:
         """Return the model of the first ``count`` beams, or say what they lack."""
         settled = np.flatnonzero(self.combiner.settled(position, count))
         beams, matrices = self.precoder.T[settled], self.combiner.matrices[list({*layout.matrices})]
-        model = self._engine.model(self.combiner, [layout], beams) if len(settled) else None
+        model = self._engine.model(self.combiner, [layout], period, beams) if len(settled) else None
         values = 0 if model is None else sum(model.sizes)
         values *= 1 if self.subcarriers is None else len(self.subcarriers)
         return _lack(values, beams, matrices, self._options.count) or _Sweep(model, settled)
 
-    def _unrefined(self, sweep: _Sweep, group: Group, outcome: Any) -> Any:
-        """Return the report of as many paths as the outcome has, at D-ANM's angles."""
-        _, _, noise_power, carrier_offset, *_ = outcome.summary
-        samples = group.values.reshape(len(sweep.settled), -1)
-        pairs = decoupled_pairs(
+    def _decoupled(self, settled: np.ndarray, window: Window, refined: Record) -> np.ndarray:
+        """Return D-ANM's angles, for as many paths as the refined record has."""
+        samples = window.groups[0].values.reshape(len(settled), -1)
+        return decoupled_pairs(
             self._engine.apertures,
             self.combiner.matrices[0],
-            self.precoder[:, sweep.settled],
-            samples * np.exp(-1j * carrier_offset * sweep.settled)[:, None],
-            noise_power,
-            len(outcome.report.directions),
+            self.precoder[:, settled],
+            samples * np.exp(-1j * refined.get("carrier_offset_rad", 0) * settled)[:, None],
+            refined["noise_power"],
+            len(refined["directions"]),
         )
-        window = core.whiten(sweep.model, measurements([group]), [], []).derotated(carrier_offset)
-        held = window.fit(pairs, noise_power / window.power * window.energy, math.inf)
-        return core.report(window, held, self._engine.options())
 
-    def _wideband(self, sweep: _Sweep, window: Window, error_deg: float) -> MimoEstimate:
-        """Return the estimate of a sweep of symbols, which may each have their own timing."""
-        engine = self._engine
-        sender = Sender(engine.apertures[1], self.precoder.T[sweep.settled])
-        estimate, outcome, timing = estimate_two_arrays(
-            engine, sweep.model, window, sender, error_deg
-        )
-        found = self._with_channel(estimate, self._gains(outcome, outcome.report))
-        if timing is None:
-            return found
-        offsets = np.zeros((2, window.snapshots))
-        offsets[:, sweep.settled] = timing.offset_s[0], timing.phase[0]
-        return replace(found, symbol_offsets=offsets)
+    def _described(self, window: Window, settled: Any, record: Record) -> MimoEstimate:
+        found, gains, reported = record.pop("rays", ((), np.empty(0, complex), 0))
+        rays, gains = as_paths(found[:reported]), gains[:reported] / self._engine.scale
+        estimate = self._engine.estimate_of(window, record)
+        heard, sent = self._steering(rays)
+        channel, times_s = heard * gains @ sent.conj().T, np.zeros(window.snapshots)
+        if rays and window.symbol_period:
+            times = np.interp(np.arange(window.snapshots), settled, window.groups[0].layout.times)
+            times_s = times * window.symbol_period
+        own: dict[str, Any] = {"channel": channel, "_rays": _Rays(rays, gains, times_s)}
+        if self._options.spread:
+            heard, sent = self._steering(estimate.paths)
+            pairs = (heard[:, None] * sent.conj()).reshape(channel.size, -1)
+            gains = np.linalg.lstsq(pairs, channel.ravel(), rcond=None)[0]
+        if estimate._symbols:
+            offsets = own["symbol_offsets"] = np.zeros((2, window.snapshots))
+            for row, tables in zip(offsets, estimate._symbols, strict=True):
+                row[settled] = tables[0] if tables else 0
+        return MimoEstimate(**vars(estimate) | own, gains=gains)
 
-    def _gains(self, outcome: Any, report: Any) -> np.ndarray:
-        if not (reported := report.reported):
-            return np.empty(0, complex)
-        return report.gains[:reported] * self._engine.paths_of(outcome, report)[1][:reported]
-
-    def _with_channel(self, estimate: Estimate, gains: np.ndarray) -> MimoEstimate:
-        departures = self.tx_array.steering([path.departure_deg or 0.0 for path in estimate.paths])
-        channel = (path_steering(self.array, estimate.paths) * gains) @ departures.conj().T
-        own: dict[str, Any] = {"gain_covariance": None, "gains": gains, "channel": channel}
-        return MimoEstimate(**vars(estimate) | own)
+    def _steering(self, paths: tuple[Path, ...]) -> tuple[np.ndarray, np.ndarray]:
+        departures = [path.departure_deg or 0.0 for path in paths]
+        return path_steering(self.array, paths), self.tx_array.steering(departures)
 
 
 def estimate_sweep(
@@ -263,24 +274,15 @@ def estimate_sweep(
     The window is one block with a slot for each settled snapshot, the first at ``position``.
     """
     engine, combiner, groups = estimator._engine, estimator.combiner, window.groups
-    if groups and estimator._options.doppler and window.symbol_period is None:
-        raise InputError("Doppler needs the snapshots' times; give symbol_period, or times_s")
-    offset, count, phase = window.offset, window.snapshots, position % combiner.period
-    sweep = (
-        estimator._sweep(groups[0].layout, count, phase * (not combiner.fixed)) if groups else ""
-    )
-    if isinstance(sweep, str) or not is_finite(groups):
-        status = "too_short" if isinstance(sweep, str) else "not_finite"
-        empty = engine.without_paths(offset, count, status)
-        return estimator._with_channel(empty, np.empty(0, complex))
-    if estimator.subcarriers is not None:
-        return estimator._wideband(sweep, window, error_deg)
-    outcome = engine.run(sweep.model, groups, error_deg)
-    report = outcome.report
-    if len(report.directions) and not estimator._options.refine:
-        report = estimator._unrefined(sweep, groups[0], outcome)
-    gains = estimator._gains(outcome, report)
-    return estimator._with_channel(engine.described(offset, count, outcome, report), gains)
+    if lack := engine.lack(window):
+        return estimator._described(window, (), {"status": lack})
+    phase = 0 if combiner.fixed else position % combiner.period
+    sweep = estimator._sweep(groups[0].layout, window.snapshots, phase, window.symbol_period)
+    if isinstance(sweep, str):
+        return estimator._described(window, (), {"status": "too_short"})
+    place = None if engine.options.refine else partial(estimator._decoupled, sweep.settled, window)
+    (record,) = engine.run_many([(sweep.model, groups)], error_deg, place)
+    return estimator._described(window, sweep.settled, record)
 
 
 def _lack(values: int, beams: np.ndarray, matrices: np.ndarray, paths: int | None) -> str | None:

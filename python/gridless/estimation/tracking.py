@@ -53,7 +53,6 @@ class Tracker:
         self._departure_scale = beams[0] / beams[-1]  # so that a beam is as wide at either end
         self._tracks: list[_Track] = []
         self._next_id = 0
-        self.last_directions = np.empty((0, sum(aperture.axes for aperture in apertures)))
 
     def label(
         self, directions: np.ndarray, stds_deg: list[float], lags: list[float] | None = None
@@ -63,7 +62,6 @@ class Tracker:
         ``stds_deg`` holds their azimuths' standard deviations, and ``lags`` any delays, as a
         track keeps them. Delays only decide between tracks that are alike in direction.
         """
-        self.last_directions = directions
         reported = directions[: len(stds_deg)]
         vectors = unit_vectors(reported[:, : self._angles])
         if self._departure is not None:

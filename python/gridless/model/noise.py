@@ -12,7 +12,7 @@ def whitener(
 ) -> np.ndarray:
     """Return Q, (rank, M), that makes the noise behind W, (M, N), white and of unit power."""
     chains, elements = matrix.shape
-    return core.whitener(matrix, np.full(elements, element_noise), np.full(chains, chain_noise))
+    return core.whitener(matrix, [np.full(elements, element_noise), np.full(chains, chain_noise)])
 
 
 def noise_powers(name: str, value: ArrayLike, count: int) -> np.ndarray:

@@ -85,7 +85,7 @@ class PathGains:
         self._predict = finite_number("predict", predict)
         self._estimate, self._health = estimate, Health.of(estimate)
         self._columns = columns = PathColumns(array, estimate, self._subcarriers)
-        self._own_phases = bool(estimate.timing_jitter_s or estimate.relative_doppler)
+        self._own_phases = estimate.free_phases or estimate.relative_doppler
         self._filters: dict[int, np.ndarray] = {}
         self._plans: dict[tuple[int, int], _Plan | None] = {}
         if predict and estimate.paths and not columns.moving:

@@ -18,6 +18,7 @@ from gridless.estimation.estimate import (
     path_steering,
     wideband_responses,
 )
+from gridless.estimation.subcarriers import passband_response
 from gridless.model.measured_array import AnyArray, element_power
 
 # A cluster's rays, in standard deviations from its mean: fine enough for ten beamwidths of spread.
@@ -117,11 +118,3 @@ def _ray_basis() -> np.ndarray:
     shares = np.exp(-(_RAYS**2) / 2)
     roots = np.sqrt(shares / shares.sum())[:, None]
     return roots * np.linalg.qr(roots * legendre.legvander(_RAYS / _RAYS[-1], len(_RAYS) - 1))[0]
-
-
-def passband_response(
-    passband: Sequence[float], measured: np.ndarray, subcarriers: np.ndarray
-) -> np.ndarray:
-    """Return an Estimate's passband on the subcarriers. Beyond the ``measured`` ones it is held."""
-    places = np.clip(2 * (subcarriers - measured.min()) / np.ptp(measured) - 1, -1, 1)
-    return legendre.legval(places, np.array(passband, float).view(complex))

@@ -7,7 +7,7 @@ add zᴴ (Bᴴ B + I)⁻¹ z to the log-likelihood, where z = Bᴴ y. Both φ an
 
 import numpy as np
 
-from gridless.estimation.symbol_timing import peak_delays
+from gridless.estimation.subcarriers import peak_delays
 
 _OUT_OF_STEP = 10.83  # χ² of one degree, which one symbol in 1000 that is in step passes
 _MOST_PHASE_STEPS = 200
@@ -23,7 +23,7 @@ def timing_offsets(
     With ``only_clear``, an offset that noise could explain is 0 too.
     """
     white = (spectra @ _roots(grams)).reshape(-1, *spectra.shape[2:])
-    offsets, precisions = peak_delays(white.transpose(1, 0, 2), subcarriers)
+    offsets, precisions = peak_delays(white, subcarriers)
     if only_clear:
         offsets = offsets * (precisions * offsets**2 > _OUT_OF_STEP)
     return offsets.reshape(spectra.shape[:2])

@@ -1,0 +1,23 @@
+// The work that this thread has spent on its window. It is counted in products and not timed, so
+// that a result does not depend on the machine.
+#pragma once
+
+namespace gridless {
+
+class Work {
+ public:
+  // Starts a count that may reach `bound`, and lasts as long as this object.
+  explicit Work(double bound) { left_ = bound; }
+  ~Work() { left_ = kEndless; }
+
+  static void add(double products) { left_ -= products; }
+
+  // Once it is, every loop of the engine ends at its next turn.
+  static bool is_spent() { return left_ < 0; }
+
+ private:
+  static constexpr double kEndless = 1e300;
+  static inline thread_local double left_ = kEndless;
+};
+
+}  // namespace gridless
