@@ -6,12 +6,15 @@
 #include <numeric>
 #include <stdexcept>
 
+#include "model/doppler.h"
+
 namespace gridless {
 namespace {
 
 // Each course that a variant may name.
 const std::map<std::string, SharedCourse (*)(const MeasurementModel&)> kCourses = {
     {"delay", [](const MeasurementModel& model) -> SharedCourse { return model.setup->band; }},
+    {"doppler", doppler_of},
 };
 
 }  // namespace

@@ -106,6 +106,8 @@ class Engine:
         self.check_size(rows)
         scanned = self._nodes * max([rows, *(len(sender.grid) * len(beams) for sender in senders)])
         variants = [(arrival.core, self._courses, "")]
+        if slots > 1 and not self.options.doppler:
+            variants.append((arrival.core, ["doppler", *self._courses], "doppler"))
         for axis, richer in arrival.richer(_CHEAP_SCAN_VALUES / scanned).items():
             variants.append((richer.core, self._courses, axis))
         return core.MeasurementModel(
