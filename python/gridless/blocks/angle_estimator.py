@@ -8,9 +8,8 @@ from gridless.blocks.powers_message import read_powers
 from gridless.blocks.weights_message import WeightsWriter
 from gridless.blocks.window_estimator import WindowEstimator
 from gridless.checks import InputError
-from gridless.model.arguments import checked_array, checked_combiner
-from gridless.model.combiner import Combiner
-from gridless.model.measured_array import AnyArray
+from gridless.model.combiner import Combiner, checked_combiner
+from gridless.model.measured_array import AnyArray, checked_array
 from gridless.options import Options
 from gridless.streaming.stream import Cut
 from gridless.streaming.stream_estimator import Finding, StreamEstimator, azimuth_spectrum

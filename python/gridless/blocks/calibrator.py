@@ -17,9 +17,8 @@ from gridless.calibration.calibration import MIN_SNAPSHOTS, Calibration, fitted,
 from gridless.checks import InputError, finite_number, one_of, whole_number
 from gridless.io.atomic import FileName, check_outputs
 from gridless.io.tables.calibration_file import read_calibration, write_calibration
-from gridless.model.arguments import checked_array, checked_combiner
-from gridless.model.combiner import Combiner
-from gridless.model.measured_array import AnyArray
+from gridless.model.combiner import Combiner, checked_combiner
+from gridless.model.measured_array import AnyArray, checked_array
 from gridless.options import DC_MODES
 from gridless.streaming.stream_estimator import tuned
 from gridless.streaming.timeline import Mark, Timeline

@@ -13,9 +13,8 @@ from gridless.checks import InputError, finite_number, whole_number
 from gridless.io.atomic import FileName, check_outputs
 from gridless.io.captures.capture import Segment
 from gridless.io.captures.sigmf_writer import Description, Recorder, sigmf_names
-from gridless.model.arguments import checked_array, checked_combiner
-from gridless.model.combiner import Combiner
-from gridless.model.measured_array import AnyArray
+from gridless.model.combiner import Combiner, checked_combiner
+from gridless.model.measured_array import AnyArray, checked_array
 from gridless.streaming.dates import Calendar
 from gridless.streaming.symbols import SymbolCutter
 from gridless.streaming.timeline import Mark, Timeline

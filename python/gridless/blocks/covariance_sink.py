@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 from gridless.blocks.ports import signature
 from gridless.blocks.window_reader import Settings, WindowReader, WindowSink
 from gridless.checks import InputError, finite_number
-from gridless.model.arguments import checked_combiner
-from gridless.model.combiner import Combiner
+from gridless.model.combiner import Combiner, checked_combiner
 from gridless.options import Options, StreamOptions, checked_band
 from gridless.streaming.stream import StreamCutter
 from gridless.streaming.tuning import Tuning

@@ -11,9 +11,8 @@ from gridless.blocks.ports import signature
 from gridless.checks import InputError, whole_number
 from gridless.estimation.estimate import Estimate
 from gridless.estimation.estimator import Estimator, covariance_azimuths
-from gridless.model.arguments import checked_array, checked_combiner
-from gridless.model.combiner import Combiner
-from gridless.model.measured_array import AnyArray
+from gridless.model.combiner import Combiner, checked_combiner
+from gridless.model.measured_array import AnyArray, checked_array
 from gridless.windows.window import Window
 
 # A call of work takes about this long, so that the first angles do not wait for a whole buffer's.

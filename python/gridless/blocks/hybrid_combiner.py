@@ -13,8 +13,7 @@ from gridless.blocks.ports import gather, scatter, signature
 from gridless.blocks.weights_message import read_weights
 from gridless.checks import InputError, whole_number
 from gridless.core import core
-from gridless.model.arguments import checked_combiner
-from gridless.model.combiner import Combiner
+from gridless.model.combiner import Combiner, checked_combiner
 from gridless.streaming.closed_loop import FramePlanner
 from gridless.streaming.timeline import Mark, Schedule, Timeline
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from gridless.blocks.ports import signature
 from gridless.blocks.window_reader import WindowReader, WindowSink
-from gridless.model.arguments import checked_combiner
-from gridless.model.combiner import Combiner
+from gridless.model.combiner import Combiner, checked_combiner
 from gridless.options import checked_band
 from gridless.streaming.lagging import LaggingCutter
 from gridless.streaming.symbols import SymbolCutter

@@ -12,9 +12,8 @@ from gridless.blocks.ofdm_sounder import ofdm_sounder
 from gridless.blocks.path_gain import OUTPUTS, output_signature, path_gain
 from gridless.blocks.ports import io_signature, signature
 from gridless.checks import InputError, one_of, whole_number
-from gridless.model.arguments import checked_array, checked_combiner
-from gridless.model.combiner import Combiner
-from gridless.model.measured_array import AnyArray
+from gridless.model.combiner import Combiner, checked_combiner
+from gridless.model.measured_array import AnyArray, checked_array
 from gridless.options import Options, StreamOptions, check_together
 from gridless.windows.ofdm import OfdmSymbol
 

@@ -22,9 +22,8 @@ from gridless.calibration.delays import (
     relative_delays,
 )
 from gridless.checks import InputError, finite_array, finite_number, one_of, positive_number
-from gridless.model.arguments import checked_array
 from gridless.model.combiner import Combiner, check_fit
-from gridless.model.measured_array import AnyArray
+from gridless.model.measured_array import AnyArray, checked_array
 from gridless.options import DC_MODES
 from gridless.windows.measurements import checked_samples
 

@@ -17,10 +17,9 @@ from gridless.estimation.engine import Engine
 from gridless.estimation.estimate import Estimate
 from gridless.estimation.few_chains import check_chains, check_effort
 from gridless.estimation.sector import sector_from_degrees
-from gridless.model.arguments import checked_array, checked_combiner
-from gridless.model.combiner import Combiner, check_fit
+from gridless.model.combiner import Combiner, check_fit, checked_combiner
 from gridless.model.manifold import separate
-from gridless.model.measured_array import AnyArray
+from gridless.model.measured_array import AnyArray, checked_array
 from gridless.model.subcarriers import checked_subcarriers
 from gridless.model.uniform_line import UniformLine
 from gridless.options import Options

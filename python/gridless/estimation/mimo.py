@@ -14,10 +14,9 @@ from gridless.estimation.estimate import Estimate, Path, path_steering, wideband
 from gridless.estimation.mimo_pairing import decoupled_pairs
 from gridless.estimation.sector import sector_from_degrees
 from gridless.estimation.subcarriers import passband_response
-from gridless.model.arguments import checked_array, checked_combiner
-from gridless.model.combiner import Combiner
+from gridless.model.combiner import Combiner, checked_combiner
 from gridless.model.manifold import separate
-from gridless.model.measured_array import AnyArray
+from gridless.model.measured_array import AnyArray, checked_array
 from gridless.model.precoder import checked_precoder
 from gridless.model.responses import path_responses
 from gridless.model.subcarriers import checked_subcarriers

@@ -6,8 +6,7 @@ from numpy.typing import ArrayLike
 
 from gridless.checks import InputError, positive_number, whole_number
 from gridless.estimation.estimate import Estimate
-from gridless.model.arguments import checked_combiner
-from gridless.model.combiner import Combiner
+from gridless.model.combiner import Combiner, checked_combiner
 from gridless.model.measured_array import AnyArray
 from gridless.streaming.stream import Cut
 from gridless.streaming.stream_estimator import StreamEstimator

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridless.checks import InputError, positive_number
-from gridless.model.arguments import checked_combiner
 from gridless.model.channel import checked_times
-from gridless.model.combiner import Combiner, first_turns
+from gridless.model.combiner import Combiner, checked_combiner, first_turns
 
 MAX_BLOCK_LENGTH = 2**22
 MAX_MEASUREMENT_SIZE = 4096

@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 
 from gridless.checks import InputError, hermitian_matrix, whole_number
 from gridless.core import core
-from gridless.model.arguments import checked_combiner
-from gridless.model.combiner import Combiner, no_combiner
+from gridless.model.combiner import Combiner, checked_combiner, no_combiner
 from gridless.model.subcarriers import checked_subcarriers
 from gridless.windows.measurements import (
     MAX_BLOCK_LENGTH,
