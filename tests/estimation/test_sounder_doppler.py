@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from gnuradio import gridless
 
+from flowgraphs import receive
 from gridless import Array, Combiner
 from gridless.streaming.symbols import SymbolCutter
 from gridless.windows.averaging import Averaging
@@ -15,10 +17,10 @@ DOPPLERS_HZ = np.array([150, -90, 30])
 GAINS = LEVELS[:, None] * ARRAY.steering(AZIMUTHS).T
 
 
-def moving(symbols, offset_hz=0.0, ppm=0.0, snr_db=15, gains=GAINS):
+def moving(symbols, offset_hz=0.0, ppm=0.0, snr_db=15):
     times = np.arange(symbols * SMALL.period)
     paths = np.stack([sent(SMALL, times * (1 + ppm * 1e-6) - 3 - delay) for delay in DELAYS], 1)
-    clean = paths * np.exp(2j * np.pi * np.outer(times, DOPPLERS_HZ + offset_hz) / RATE) @ gains
+    clean = paths * np.exp(2j * np.pi * np.outer(times, DOPPLERS_HZ + offset_hz) / RATE) @ GAINS
     return clean + noise(clean.shape, snr_db)
 
 
@@ -46,3 +48,35 @@ def test_each_path_turns_steadily_from_symbol_to_symbol_and_across_a_skip(offset
 
     leaks = np.abs(LEVELS) ** 2 @ (np.pi * DOPPLERS_HZ * SMALL.fft_size / RATE) ** 2 / 3
     assert min(map(left, range(-3, 4))) < 1.3 * (1e-4 + leaks)  # between subcarriers
+
+
+def assert_is_the_scene(record, offset_hz):
+    """Dopplers are known modulo the symbol rate, and only as differences if it says so."""
+    paths = sorted(record["paths"], key=lambda path: path["azimuth_deg"])
+    assert record["status"] == "ok"
+    assert [path["azimuth_deg"] for path in paths] == pytest.approx(AZIMUTHS, abs=1)
+    delays, dopplers = np.array([(path["delay_s"], path["doppler_hz"]) for path in paths]).T
+    assert (delays - delays[0]) * RATE == pytest.approx(DELAYS, abs=0.05)
+    truth = DOPPLERS_HZ + (-DOPPLERS_HZ[0] if record.get("relative_doppler") else offset_hz)
+    cycles = ((dopplers - truth) * PERIOD_S + 0.5) % 1 - 0.5
+    assert np.abs(cycles / PERIOD_S).max() < 3
+
+
+@pytest.mark.parametrize(("offset_hz", "beams", "symbols"), [(0, 0, 32), (40.7e3, 16, 64)])
+def test_three_moving_paths_through_a_receiver(offset_hz, beams, symbols):
+    combiner = Combiner.phase_shifters(1, 4, count=beams, dwell=SMALL.period) if beams else None
+    block = gridless.receiver(
+        ARRAY, combiner, symbols, sounding=SMALL, doppler=True, false_alarm=1e-3, sample_rate=RATE
+    )
+    (message,) = receive(block, moving(symbols, offset_hz)).angles
+    assert not message.get("relative_doppler")
+    assert_is_the_scene(message, offset_hz)
+
+
+def test_sample_clocks_that_drift_are_followed_in_time():
+    averaging = Averaging.checked("block", 32, None, 1, doppler=True)
+    cutter = SymbolCutter(Combiner.identity(4), averaging, SMALL, sample_rate=RATE)
+    window = cutter.push(moving(400, -23e3, ppm=60))[-1].window
+    estimate = gridless.Estimator(ARRAY, doppler=True, false_alarm=1e-3).estimate(window)
+    assert estimate.timing_jitter_s * RATE < 0.01  # left in, the drift would make it 0.044
+    assert_is_the_scene(estimate.to_dict(), -23e3)

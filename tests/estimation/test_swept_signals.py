@@ -139,3 +139,13 @@ def test_spoilt_samples_are_a_status():
 def test_a_dwell_too_short_to_show_a_frequency_is_refused():
     with pytest.raises(InputError, match="faster switching spreads"):
         found(np.ones((64, 1), complex), Combiner.phase_shifters(1, 8, count=16), signals=True)
+
+
+@pytest.mark.parametrize("combiner", [Combiner.identity(8), BEAMS], ids=["wired", "one chain"])
+def test_a_band_holds_the_dopplers_that_are_fitted(combiner):
+    waves = [(tone(LOW), 60), (tone(LOW + 300), 140), (tone(HIGH, 30), 200)]
+    samples = swept(waves, np.random.default_rng(0), combiner)[5 : 2 * SWEEP]
+    estimator = BandEstimator(RING, RATE, band=(-25e3, -15e3), doppler=True, false_alarm=1e-3)
+    ((_, estimate),) = estimator.estimate(samples, combiner, offset=5)
+    assert verdict(estimate, [60, 140]) == "clean"
+    assert sorted(p.doppler_hz for p in estimate.paths) == pytest.approx([LOW, LOW + 300], abs=2)

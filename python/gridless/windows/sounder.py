@@ -24,6 +24,7 @@ _SPOILT = 4.0  # times the usual energy outside the paths' span
 _SPOILT_BEAM = 0.05  # of that inside it: less may be a late echo that only this beam hears
 _MOST_DRIFT = 2e-4  # between two sample clocks
 _BEATING = 0.25  # samples by which the beating of paths' Dopplers can seem to delay a symbol
+_DRIFT_SYMBOLS = 1024  # over which the sample clocks' drift is averaged, for Doppler
 _MOST_RESTS = 15  # batches between two searches, while nothing gets louder
 _LOUDER = 1.1
 _LARGEST = 1e12  # a sample beyond this, or NaN, counts as 0
@@ -51,6 +52,9 @@ class _Lock:
     # A usual symbol's energy outside the span in the last batch: itself, and over that inside.
     floors: tuple[float, float] = (np.inf, np.inf)
     fresh: bool = True
+    drift: float = 0.0  # that the last batch showed beyond ``period``, a symbol
+    slip: float = 0.0  # of the transmitter's clock, over the last ``symbols``
+    symbols: float = 0.0
 
     def advance(self, samples: float) -> None:
         self.time += samples
@@ -74,8 +78,8 @@ class Sounder:
     schedule, which counts samples. After a gap or a retune, ``flush`` and make a new Sounder.
 
     With ``doppler``, the CSI keeps the phase that the carrier offset adds from symbol to symbol, as
-    only the paths' fit can tell that from their own turning. The origin then follows the
-    transmitter's clock only if that drifts too fast to be mistaken for paths that beat.
+    only the paths' fit can tell that from their own turning. Paths that beat also seem to drift,
+    but to and fro, so a slow drift of the sample clocks is then measured over many batches.
     """
 
     def __init__(
@@ -209,7 +213,17 @@ class Sounder:
         self.decided = max(int(symbols.starts[-1]) + self._symbol.fft_size, self.decided + 1)
         lock.advance(count * lock.period)
         lock.fresh = False
+        if self._doppler:
+            self._follow_slip(lock, count)
         return [symbols]
+
+    def _follow_slip(self, lock: _Lock, count: int) -> None:
+        """Add ``count`` symbols to the slip, and follow it if beating cannot explain it."""
+        nominal, kept = self._symbol.period, max(1 - count / _DRIFT_SYMBOLS, 0)
+        lock.slip = kept * lock.slip + count * (lock.period + lock.drift - nominal)
+        lock.symbols = kept * lock.symbols + count
+        if abs(lock.slip) < _MOST_DRIFT * nominal * lock.symbols:
+            lock.period = nominal + (abs(lock.slip) > 2 * _BEATING) * lock.slip / lock.symbols
 
     def _measure(self, lock: _Lock, count: int) -> _Batch | None:
         """Return up to ``count`` symbols, without the carrier offset and the receiver's DC."""
@@ -310,7 +324,8 @@ class Sounder:
         agrees = abs(fine - coarse.value) < _SURE * coarse.deviation
         if agrees and abs(turn.value) > _SURE * turn.deviation:
             lock.frequency += fine
-        period = lock.period + delay.value / lag
+        lock.drift = delay.value / lag
+        period = lock.period + lock.drift
         if (
             abs(delay.value) > max(_SURE * delay.deviation, _BEATING * self._doppler)
             and abs(period / symbol.period - 1) < _MOST_DRIFT
