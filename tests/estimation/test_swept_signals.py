@@ -149,3 +149,11 @@ def test_a_band_holds_the_dopplers_that_are_fitted(combiner):
     ((_, estimate),) = estimator.estimate(samples, combiner, offset=5)
     assert verdict(estimate, [60, 140]) == "clean"
     assert sorted(p.doppler_hz for p in estimate.paths) == pytest.approx([LOW, LOW + 300], abs=2)
+
+
+def test_what_noise_makes_of_other_dopplers_is_not_in_the_band():
+    estimator = BandEstimator(RING, RATE, band=(-22e3, -21e3), doppler=True, paths=2)
+    samples = swept([(tone(LOW, 0, 256), 60)], np.random.default_rng(0), Combiner.identity(8))
+    ((_, estimate),) = estimator.estimate(samples)
+    assert [path.doppler_hz for path in estimate.paths] == pytest.approx([LOW], abs=20)
+    assert len(estimate.outside) == 1 and estimate.gain_covariance.shape == (1, 1)

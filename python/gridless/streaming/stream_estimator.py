@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache, reduce
-from itertools import groupby
+from itertools import compress, groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -217,7 +217,24 @@ def _judged(
     notes = _notes(cut, cut.window, incoherent)
     if band is not None:
         notes["band_hz"] = list(band.edges_hz)
+        if cut.spectrum and window.symbol_period:
+            edges_hz = np.divide(band.edges_hz, cut.spectrum.sample_rate * window.symbol_period)
+            estimate = _within(estimate, *edges_hz)
     return estimate, notes
+
+
+def _within(estimate: Estimate, low_hz: float, high_hz: float) -> Estimate:
+    """Set aside the paths of other Dopplers, which the noise outside a band can give."""
+    kept = [low_hz <= (path.doppler_hz or 0.0) <= high_hz for path in estimate.paths]
+    if all(kept) or estimate.relative_doppler:
+        return estimate
+    gains = estimate.gain_covariance
+    return replace(
+        estimate,
+        paths=tuple(compress(estimate.paths, kept)),
+        outside=(*compress(estimate.paths, np.logical_not(kept)), *estimate.outside),
+        gain_covariance=None if gains is None else gains[np.ix_(kept, kept)],
+    )
 
 
 def _squint_deg(array: AnyArray, band: Band | None) -> float:
