@@ -193,3 +193,11 @@ def test_what_a_prediction_lacks_is_named():
         PathGains(ARRAY, None, known()).gains(samples, times_s=[0, 2, 1, 3])
     with pytest.raises(InputError, match="predict must be a finite"):
         PathGains(ARRAY, None, known(), predict=np.inf)
+
+
+def test_timings_that_turn_about_the_middle_of_a_band_beside_the_carrier_are_followed():
+    combiner, band = Combiner.phase_shifters(1, 32, count=32), BAND + 3e8
+    late = np.random.default_rng(0).normal(0, 1e-8, (32, 1, 1))
+    csi = channel(PERIOD * np.arange(32), band) * np.exp(-2j * np.pi * late * BAND[:, None])
+    solver = PathGains(ARRAY, combiner, known(timing_jitter_s=1e-8), 1, band, PERIOD)
+    assert error(solver.channel(heard(csi, combiner)), csi) < 0.01

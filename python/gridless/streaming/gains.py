@@ -85,7 +85,10 @@ class PathGains:
         self._predict = finite_number("predict", predict)
         self._estimate, self._health = estimate, Health.of(estimate)
         self._columns = columns = PathColumns(array, estimate, self._subcarriers)
-        self._own_phases = estimate.free_phases or estimate.relative_doppler
+        # A timing that is found about the band's middle leaves a phase at the carrier.
+        self._own_phases = bool(
+            estimate.free_phases or estimate.relative_doppler or estimate.timing_jitter_s
+        )
         self._filters: dict[int, np.ndarray] = {}
         self._plans: dict[tuple[int, int], _Plan | None] = {}
         if predict and estimate.paths and not columns.moving:
