@@ -16,6 +16,7 @@ import pytest
 import sigmf
 import yaml
 from gnuradio import gridless, uhd
+from gnuradio.blocks import vector_sink_f
 
 from fake_usrp import (
     AZIMUTH_DEG,
@@ -160,6 +161,20 @@ def test_the_closed_loop_matches_and_senses_again(build):
         inbox.wait_for(near([40, 131.2], 1, matched=True))
         top.set_azimuth(20)
         inbox.wait_for(near([20, 131.2], 1, matched=True))
+
+
+def test_a_moving_user_is_heard_better_by_the_prediction_than_by_the_last_csi(build):
+    def level_db(predict):
+        top, power = build("moving_user"), vector_sink_f()
+        top.set_predict(predict)
+        top.connect(top.power, power)
+        inbox = listen(top, top.estimator)
+        with running(top):
+            inbox.wait_for(lambda message: len(power.data()) >= 12 * top.frame)
+        assert sum(map(near([*SCENE_DEG, 250]), inbox.messages[:10])) >= 8
+        return 10 * np.log10(np.mean(power.data()[top.frame : 12 * top.frame]))
+
+    assert level_db(0.5) > level_db(0) + 1.5
 
 
 @pytest.mark.parametrize("name", ["adapted_beams", "beamformer"])
