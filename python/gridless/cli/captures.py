@@ -170,6 +170,11 @@ def _processed(
         return [open_powers(path, channels)]
     if tool and not listed:
         return open_wifi(path, tool, channels)
+    if not tool and kind not in ("npy", "mat"):
+        raise InputError(
+            f"--subcarriers takes CSI in a .npy or .mat file, which {path} is not; a sounder's "
+            f"SigMF recording needs no option"
+        )
     subcarriers = read_subcarriers(arguments.subcarriers)
     if tool:
         captures = open_wifi(path, tool, channels)
@@ -181,11 +186,6 @@ def _processed(
         return [replace(capture, subcarriers=subcarriers) for capture in captures]
     if kind == "mat":
         return [open_mat_csi(path, subcarriers, channels, arguments.variable)]
-    if kind != "npy":
-        raise InputError(
-            f"--subcarriers takes CSI in a .npy or .mat file, which {path} is not; a sounder's "
-            f"SigMF recording needs no option"
-        )
     return [open_csi(path, subcarriers, channels)]
 
 

@@ -16,7 +16,7 @@ _scratch: dict[str, int] = {}  # the files to remove on SIGTERM, with the proces
 
 @contextmanager
 def whole_file(path: FileName, mode: str = "w") -> Iterator[IO[Any]]:
-    """Yield a stream, ``"w"`` (UTF-8) or ``"wb"``, that becomes ``path`` if the block ends well."""
+    """Yield a stream, ``"w"`` (UTF-8), ``"wb"`` or ``"w+b"``, that becomes ``path`` on success."""
     check_outputs([path], [])
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.part")
@@ -64,7 +64,7 @@ def _unnamed_file(folder: Path) -> int | None:
     """Return a new file that vanishes however the process ends, if the file system has such."""
     with suppress(OSError, AttributeError):
         if os.path.isdir("/proc/self/fd"):
-            return os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666)
+            return os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666)
     return None
 
 
