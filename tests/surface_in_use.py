@@ -158,6 +158,8 @@ def receiver_messages():
     pairs = gridless.Combiner.phase_shifters(2, 8, count=8, dwell=100)
     yield from receive(signal(800, [30, 100, 250]), pairs, 800, emulate=True)
     yield from receive(signal(200, spread_deg=3), spread=True)
+    turning = signal(64, fading="static", doppler_hz=2e4, sample_rate=1e6)
+    yield from receive(turning, None, 64, uhd_tags(0, 0), doppler=True)
     yield from receive(two_tones(), tags=uhd_tags(0, 0), signals=True)
 
     # A live window that does not start where the last one ended tells of dropped snapshots.
@@ -182,6 +184,8 @@ def window_messages():
     yield from sent(sink, ["window"], faulty(), tags)
     sink = gridless.covariance_sink(SWEEP, 128, block_length=16)
     yield from sent(sink, ["window"], offset_sweeps())
+    sink = gridless.covariance_sink(identity, 20, doppler=True, sample_rate=1e6)
+    yield from sent(sink, ["window"], signal(20))
     sink = gridless.covariance_sink(identity, 500, signals=True, sample_rate=1e6)
     yield from sent(sink, ["window"], two_tones())
 
@@ -258,6 +262,7 @@ def json_lines(folder):
         [saved("dead", dead_chain()), *array, "--combiner", saved("fixed", FIXED.matrices)],
         [saved("offset", offset_sweeps()), *array, *sweep],
         [saved("swept", swept(1)), *array, *transmitter],
+        [saved("still", signal(20, fading="static")), *array, "--doppler", "--symbol-period", 1],
         [saved("tones", two_tones()), *array, "--signals", "--sample-rate", 1e6],
     ):
         found = capture_files.run("estimate", *words, "--json").lines

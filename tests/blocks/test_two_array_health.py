@@ -81,3 +81,13 @@ def test_a_table_on_the_wrong_carrier_is_a_status():
     inbox = listen(top, block)
     run(top)
     assert [(m["status"], len(m["gains"])) for m in inbox.messages] == [("wrong_carrier", 0)]
+
+
+def test_dc_is_removed_and_is_no_path(answers):
+    samples = noisy(sweep() + 0.5 * gaussian((6,), 3))
+    for dc in ("auto", "remove"):
+        (line,) = answers(samples, dc=dc)
+        assert (line["status"], line["dc"]) == ("ok", "removed")
+        assert angles(line) == pytest.approx([230, 75], abs=0.2)
+    (kept,) = answers(samples, dc="keep")
+    assert kept["status"] != "ok" or len(kept["paths"]) > 1

@@ -120,6 +120,18 @@ def test_a_sounders_files_have_the_same_fields_and_versions(tmp_path):
     assert new[0] == old[0] and new[1][-1] == old[1][-1] == "3"
 
 
+def test_csv_with_doppler(tmp_path):
+    pinned = PINNED.with_name("v4")
+    run("estimate", pinned / "doppler", "--doppler", "--out", tmp_path / "results.csv")
+    new, old = (
+        list(csv.DictReader((folder / "results.csv").read_text().splitlines()))
+        for folder in (tmp_path, pinned)
+    )
+    assert list(new[0]) == list(old[0]) and new[0]["version"] == old[0]["version"] == "4"
+    for row in (new[0], old[0]):
+        assert abs(float(row["doppler_hz"]) - 2000) < 4 * float(row["doppler_std_hz"]) < 2000
+
+
 def test_files_without_the_new_fields_keep_their_first_version(today):
     assert (today / "results.csv").read_text().split()[-1].endswith(",1")
     document = json.loads((today / "annotations.sigmf-meta").read_text())

@@ -118,8 +118,10 @@ class angle_estimator(WindowEstimator):
                 matrix = matrix_entries(estimate.channel_covariance(array))
                 self.publish("covariance", stamp | matrix)
         solved = [one for one in found if one.estimate.paths or one.estimate.status == "ok"]
-        window, wide = cut.window, cut.window.subcarriers is not None
-        if "spectrum" in wanted and solved and (wide or not cut.matched):
-            power, one = azimuth_spectrum(solved), solved[0]
-            delays = one.estimator.delay_map(window, one.estimate) if wide else None
-            self.publish("spectrum", spectrum_message(window.offset, power, cut.spectrum, delays))
+        wide, moving = cut.window.subcarriers is not None, self._options.doppler
+        if "spectrum" in wanted and solved and (wide or moving or not cut.matched):
+            power, (estimate, _, window, estimator, _) = azimuth_spectrum(solved), solved[0]
+            delays = estimator.delay_map(window, estimate) if wide else None
+            dopplers = estimator.doppler_map(window, estimate) if moving else None
+            message = spectrum_message(window.offset, power, cut.spectrum, delays, dopplers)
+            self.publish("spectrum", message)

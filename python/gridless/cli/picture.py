@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from gridless.io.replay.parts import Result
 from gridless.io.replay.replay import Replay
-from gridless.plotting.frame import Bins, DelayMap, Frame
+from gridless.plotting.frame import Bins, DelayMap, DopplerMap, Frame
 from gridless.plotting.history import History, joined
 from gridless.plotting.picture_file import check_picture_name
 from gridless.streaming.stream_estimator import Finding, azimuth_spectrum
@@ -50,6 +50,7 @@ def picture(path: str, replay: Replay) -> Iterator[Callable[[Result], None]]:
         true_paths=replay.capture.true_paths,
         bins=None if bands is None else Bins(bands.power, bands.sample_rate, bands.band.edges_hz),
         delay_map=_delay_map(last) if found else None,
+        doppler_map=_doppler_map(last) if found and replay.method.options.doppler else None,
     )
     save_view(path, replay.setup.array_of(replay.capture, last.segment), frame, replay.capture.name)
 
@@ -59,6 +60,12 @@ def _delay_map(result: Result) -> DelayMap | None:
     if window.subcarriers is None or not result.estimate.paths:
         return None
     return DelayMap(*result.stage.estimator.delay_map(window, result.estimate))
+
+
+def _doppler_map(result: Result) -> DopplerMap | None:
+    if not result.estimate.paths:
+        return None
+    return DopplerMap(*result.stage.estimator.doppler_map(result.window, result.estimate))
 
 
 def _has_paths(results: list[Result]) -> bool:

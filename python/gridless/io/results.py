@@ -27,6 +27,7 @@ FAULTS = ("dead_elements", "dead_chains", "clipping_chains", "incoherent_chains"
 _PATH_KEYS = [field.name for field in dataclasses.fields(Path)]
 # Each axis of a path, with the unit that ends its keys.
 AXES = {key.split("_std_")[0]: key.split("_std_")[1] for key in _PATH_KEYS if "_std_" in key}
+_PHASE_FLAGS = ("relative_doppler", "free_phases")
 _BAND_COLUMNS = ("band_low_hz", "band_high_hz")
 # The columns that each version of the CSV format adds. A file has the earliest that will do.
 _CSV_COLUMNS: list[tuple[str, ...]] = [
@@ -43,7 +44,7 @@ _CSV_COLUMNS: list[tuple[str, ...]] = [
     ),
 ]
 _CSV_COLUMNS.append(
-    (*(key for key in _PATH_KEYS if key not in chain(*_CSV_COLUMNS)), "relative_doppler")
+    (*(key for key in _PATH_KEYS if key not in chain(*_CSV_COLUMNS)), *_PHASE_FLAGS)
 )
 
 
@@ -144,8 +145,7 @@ def _annotations(
             "gridless:status": record["status"],
             "gridless:noise_power": record["noise_power"],
         }
-        if record.get("relative_doppler"):
-            window["gridless:relative_doppler"] = True
+        window |= {f"gridless:{key}": True for key in _PHASE_FLAGS if key in record}
         for edge, offset_hz in zip(("lower", "upper"), record.get("band_hz", ()), strict=False):
             window[f"core:freq_{edge}_edge"] = _stated_carrier(metadata, window) + offset_hz
         for found in record["paths"]:

@@ -37,6 +37,7 @@ class SampleFeed:
         self.capture, self.method, self.options = capture, method, method.options
         self.snapshots = method.snapshots or capture.snapshots
         self.block_length = method.block_length or capture.block_length or 1
+        self._is_one_block = self.options.doppler and self.block_length == 1  # each window
         self._selection = Selection.checked(
             self.options.band, self.options.signals, vars(self.options)
         )
@@ -112,10 +113,11 @@ class SampleFeed:
             return
         solver = self._gains(result, stage.combiner)
         position = segment.position + estimate.offset - segment.start
+        leaks = self.options.signals and not self._is_one_block  # whose Dopplers are its filter
         for first, last in self._runs(position, estimate.snapshots, stage.array.size):
             samples = self._read(reader, segment, stage, estimate.offset + first, last - first)
             channel = solver.channel(samples, position + first)
-            if self.options.signals and estimate.paths and segment.sample_rate:
+            if leaks and estimate.paths and segment.sample_rate:
                 band_hz = result.notes["band_hz"]
                 channel = own_part(channel, band_hz, result.bands_hz, segment.sample_rate)
             yield channel
@@ -128,7 +130,7 @@ class SampleFeed:
         self, result: Result, subcarriers: np.ndarray | None = None
     ) -> Iterator[np.ndarray]:
         if result.estimate.paths:
-            yield result.stage.estimator.csi(result.estimate, subcarriers)
+            yield result.stage.estimator.csi(result.estimate, subcarriers, self.options.predict)
 
     def _fit_windows(self, subcarriers: int) -> None:
         """Check the length of windows that keep every snapshot, or choose it.
@@ -166,8 +168,8 @@ class SampleFeed:
 
     def _runs(self, position: int, count: int, size: int) -> Iterator[tuple[int, int]]:
         """Yield runs of whole blocks that are short enough for snapshots of ``size`` values."""
-        if self.options.doppler and self.block_length == 1:
-            return pairwise([0, count])  # the window is one block
+        if self._is_one_block:
+            return pairwise([0, count])
         step = -(-CHUNK_VALUES // size // self.block_length) * self.block_length
         return pairwise([0, *range(step - position % self.block_length, count, step), count])
 
