@@ -5,11 +5,11 @@ import pytest
 
 import gridless
 from gridless import Array, BandEstimator, Combiner, InputError
-from gridless.streaming.stream import StreamCutter
+from gridless.streaming.stream import Cut, StreamCutter
 from gridless.streaming.stream_estimator import StreamEstimator
 from gridless.windows import tone_windower
 from gridless.windows.averaging import Averaging
-from gridless.windows.bands import Selection
+from gridless.windows.bands import Band, Selection, Spectrum
 from gridless.windows.tone_fit import ToneFit
 from lab import FREQUENCY, gaussian, plane_waves, verdict
 
@@ -151,9 +151,14 @@ def test_a_band_holds_the_dopplers_that_are_fitted(combiner):
     assert sorted(p.doppler_hz for p in estimate.paths) == pytest.approx([LOW, LOW + 300], abs=2)
 
 
-def test_what_noise_makes_of_other_dopplers_is_not_in_the_band():
-    estimator = BandEstimator(RING, RATE, band=(-22e3, -21e3), doppler=True, paths=2)
-    samples = swept([(tone(LOW, 0, 256), 60)], np.random.default_rng(0), Combiner.identity(8))
-    ((_, estimate),) = estimator.estimate(samples)
-    assert [path.doppler_hz for path in estimate.paths] == pytest.approx([LOW], abs=20)
-    assert len(estimate.outside) == 1 and estimate.gain_covariance.shape == (1, 1)
+def test_a_path_of_another_doppler_is_set_aside():
+    """The window is of all the samples here, so that the estimator is sure to find one."""
+    wired = Combiner.identity(8)
+    waves = [(tone(LOW, 0, 256), 140), (tone(HIGH, 6, 256), 60)]
+    samples = swept(waves, np.random.default_rng(0), wired)
+    window = gridless.Window.from_samples(samples, symbol_period=1 / RATE)
+    spectrum = Spectrum(RATE, np.ones(8), Band((-25e3, -15e3), LOW, 0.0, window), None)
+    (one,) = StreamEstimator(RING, doppler=True, paths=2).findings(Cut(window, spectrum=spectrum))
+    dopplers = [[p.doppler_hz for p in part] for part in (one.estimate.paths, one.estimate.outside)]
+    np.testing.assert_allclose(dopplers, [[LOW], [HIGH]], atol=20)
+    np.testing.assert_allclose(one.estimate.gain_covariance, [[1]], atol=0.15)
