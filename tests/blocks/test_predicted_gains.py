@@ -7,7 +7,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, gridless
 
-from flowgraphs import listen, rows, run, source, tag
+from flowgraphs import listen, receive, rows, run, source, tag
 from gridless import Array, Channel, Combiner, Estimate, InputError, OfdmSymbol, Path
 from gridless.blocks.messages import estimate_message
 from gridless.streaming.closed_loop import channel_beams
@@ -128,3 +128,22 @@ def test_where_no_frames_are_marked_each_window_is_answered():
     assert [(m["position"], "combiner" in m) for m in messages] == [
         (64 * n, True) for n in (1, 2, 3)
     ]
+
+
+def test_a_receiver_with_a_sounder_predicts_the_csi_that_it_later_measures():
+    symbol, rate = OfdmSymbol.default(64), 20e6
+    scene = {"delay_s": [0, 3e-7], "doppler_hz": [900, -700], "fading": "static", "snr_db": 20}
+    link = gridless.array_channel(
+        ARRAY, [40, 130], sounding=symbol, sample_rate=rate, play_rate=0, snapshots=80 * 50, **scene
+    )
+    top, sink = gr.top_block(), blocks.vector_sink_c(16)
+    top.connect(link, sink)
+    run(top)
+
+    def csi(predict):
+        options = {"sounding": symbol, "doppler": True, "outputs": "csi", "predict": predict}
+        block = gridless.receiver(ARRAY, None, 48, sample_rate=rate, **options)
+        return receive(block, rows(sink, 16), widths=[50 * 16]).streams[0][2:46]
+
+    now, ahead = csi(0.0), csi(24 * symbol.period / rate)
+    assert np.abs(ahead[:-24] - now[24:]).max() < 0.01 < 0.3 < np.abs(now[:-24] - now[24:]).max()

@@ -8,6 +8,8 @@ from gridless.plotting.frame import Frame, decibels
 from gridless.plotting.map_panel import FLOOR_DB, MapPanel, aligned_truth, zoomed
 from gridless.plotting.style import SPECTRUM
 
+MARGIN_COLUMNS = 6  # of the map, shown on each side of the paths: just over a main lobe
+
 
 class DopplerPanel(MapPanel):
     def __init__(self, axes: Axes, delays: bool) -> None:
@@ -26,7 +28,8 @@ class DopplerPanel(MapPanel):
         scan, dopplers = frame.doppler_map, frame.column("doppler_hz")
         mapped = scan if scan is not None and len(scan.delays_s) > 1 and self._delays else None
         cells = None if scan is None else scan.dopplers_hz
-        self._axes.set_xlim(zoomed(self._axes.get_xlim(), dopplers, cells, 1.0))
+        margin = 1.0 if cells is None else MARGIN_COLUMNS * (cells[1] - cells[0])
+        self._axes.set_xlim(zoomed(self._axes.get_xlim(), dopplers, margin))
         if self._delays:
             self._follow_delays(frame, None if mapped is None else mapped.delays_s)
             heights, true_heights = frame.column("delay_s"), aligned_truth(frame, "delay_s")

@@ -11,7 +11,7 @@ from gridless.plotting.limits import Limits, steady_limits
 from gridless.plotting.style import INK, PANEL, SPECTRUM, dress, key_text
 
 FLOOR_DB = -20.0
-MARGIN_CELLS = 16  # of the map, shown on each side of the paths
+MARGIN_ROWS = 16  # of the map, shown on each side of the paths
 _SHADES = LinearSegmentedColormap.from_list(
     "power", [PANEL, "#1b3049", "#2b5580", SPECTRUM, "#cfe6fb"]
 )
@@ -38,8 +38,8 @@ class MapPanel:
         self.moving = [self._image, self._bars, self._rings, self._truth, self._key]
 
     def _follow_delays(self, frame: Frame, rows: np.ndarray | None) -> None:
-        limits = zoomed(self._axes.get_ylim(), frame.column("delay_s"), rows, 1e-9)
-        self._axes.set_ylim(limits)
+        margin = 1e-9 if rows is None else MARGIN_ROWS * (rows[1] - rows[0])
+        self._axes.set_ylim(zoomed(self._axes.get_ylim(), frame.column("delay_s"), margin))
 
     def _show_map(self, across: np.ndarray, delays: np.ndarray, power: np.ndarray) -> None:
         """Draw the rows in view of ``power``, (delays, across), at evenly spaced values of both."""
@@ -75,13 +75,12 @@ class MapPanel:
         self._key.set_text(key if np.isfinite(xs + ys).any() else "")
 
 
-def zoomed(present: Limits, values: np.ndarray, cells: np.ndarray | None, least: float) -> Limits:
-    """Return limits about the paths' values, with some of the map's evenly spaced ``cells``."""
+def zoomed(present: Limits, values: np.ndarray, margin: float) -> Limits:
+    """Return limits about the paths' values, with at least a ``margin`` on each side."""
     known = values[np.isfinite(values)]
     if not len(known):
         return present
-    step = 0.0 if cells is None else cells[1] - cells[0]
-    margin = max(0.15 * np.ptp(known), MARGIN_CELLS * step) or least
+    margin = max(0.15 * np.ptp(known), margin)
     return steady_limits(present, (known.min() - margin, known.max() + margin))
 
 

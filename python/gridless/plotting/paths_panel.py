@@ -10,7 +10,7 @@ from gridless.plotting.style import INK, MUTED, dress
 
 ROWS = 6
 FLOOR_DB = -30.0
-BESIDE_LETTERS = 19  # that fit between the azimuth and the gain
+BESIDE_LETTERS = 16  # that fit between the azimuth and the gain
 
 
 class PathsPanel:
@@ -41,11 +41,11 @@ class PathsPanel:
         for text in (*self._angles, *self._gains):
             text.set_text("")
         stds = frame.column("azimuth_std_deg")
-        for row, n in enumerate(listed):
+        others = ["  ".join(_other_values(frame.paths[n])) for n in listed]
+        two_lines = any(len(extras) > BESIDE_LETTERS for extras in others)
+        for row, (n, extras) in enumerate(zip(listed, others, strict=True)):
             words = f"{round(readings[n], 2) % 360:.2f}° ± {min(1.96 * stds[n], 180):.2f}"
-            extras = _other_values(frame.paths[n])
-            two_lines = len("  ".join(extras)) > BESIDE_LETTERS
-            words += ("\n" if two_lines else "  " * bool(extras)) + "  ".join(extras)
+            words += ("\n" if two_lines else "  " * bool(extras)) + extras
             size = 7.5 if two_lines else 9 if extras else 12
             self._angles[row].set(text=words, fontsize=size, y=row + (0.66 if two_lines else 0.55))
             self._gains[row].set_text(f"{levels[n]:+.1f} dB".replace("-", "−"))
