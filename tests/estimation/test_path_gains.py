@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gridless import Array, Combiner, Estimate, InputError, Path, PathGains
+from gridless import Array, Combiner, Estimate, Estimator, InputError, Path, PathGains, Window
 from lab import gaussian
 from point_sources import point_sources
 
@@ -201,3 +201,15 @@ def test_timings_that_turn_about_the_middle_of_a_band_beside_the_carrier_are_fol
     csi = channel(PERIOD * np.arange(32), band) * np.exp(-2j * np.pi * late * BAND[:, None])
     solver = PathGains(ARRAY, combiner, known(timing_jitter_s=1e-8), 1, band, PERIOD)
     assert error(solver.channel(heard(csi, combiner)), csi) < 0.01
+
+
+def test_csi_from_the_estimators_own_noise_is_nearly_that_from_the_true_noise():
+    rng, ring = np.random.default_rng(0), Array.ring(8, 2.4e9)
+    steering, deviations = ring.steering([40, 130]), np.array([4, 4, 0.4, 4, 0.4, 4, 0.4, 0.4]) / 10
+    csi = gaussian(rng, 2000, 2) @ steering.T
+    samples = csi + deviations * gaussian(rng, 2000, 8)
+    estimate = Estimator(ring).estimate(Window.from_samples(samples))
+    best = samples / deviations @ (steering @ np.linalg.pinv(steering / deviations[:, None])).T
+    unweighted = samples @ (steering @ np.linalg.pinv(steering)).T
+    found = PathGains(ring, None, estimate).channel(samples)
+    assert error(found, csi) < 1.1 * error(best, csi) < 0.1 * error(unweighted, csi)
