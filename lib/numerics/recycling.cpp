@@ -2,7 +2,14 @@
 
 #include <algorithm>
 #include <cstring>
-#include <utility>
+
+// The address sanitizer is told that only the bytes which were asked for may be touched.
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/asan_interface.h>
+#else
+#define ASAN_POISON_MEMORY_REGION(first, bytes) void(0)
+#define ASAN_UNPOISON_MEMORY_REGION(first, bytes) void(0)
+#endif
 
 namespace gridless {
 namespace {
@@ -31,10 +38,13 @@ struct ShelfKeeper {
     std::fill_n(shelves.room, kClasses, kKeptBytes);
     shelves.opened = true;
   }
-  ~ShelfKeeper() {
+  [[gnu::no_sanitize_address]] ~ShelfKeeper() {
     std::fill_n(shelves.room, kClasses, 0);
     for (BlockHeader*& first : shelves.first) {
-      while (first) Eigen::internal::aligned_free(std::exchange(first, first->next));
+      while (BlockHeader* header = first) {
+        first = header->next;
+        Eigen::internal::aligned_free(header);
+      }
     }
   }
 };
@@ -47,28 +57,33 @@ struct ShelfKeeper {
   auto* header =
       static_cast<BlockHeader*>(Eigen::internal::aligned_malloc(sizeof(BlockHeader) + size));
   header->size_class = size_class;
+  ASAN_POISON_MEMORY_REGION(header, sizeof(BlockHeader) + size);
+  ASAN_UNPOISON_MEMORY_REGION(header + 1, bytes);
   return header + 1;
 }
 
 }  // namespace
 
-void* take_storage(std::size_t bytes) {
+[[gnu::no_sanitize_address]] void* take_storage(std::size_t bytes) {
   const int size_class = 64 - __builtin_clzll((bytes - (bytes > 0)) | ((1 << kLeastClass) - 1));
   Shelves& own = shelves;
   if (size_class >= kClasses || !own.first[size_class]) return new_block(bytes, size_class);
   BlockHeader* header = own.first[size_class];
   own.first[size_class] = header->next;
   own.room[size_class] += std::size_t{1} << size_class;
+  ASAN_UNPOISON_MEMORY_REGION(header + 1, bytes);
   return header + 1;
 }
 
-void give_back_storage(void* storage) {
+[[gnu::no_sanitize_address]] void give_back_storage(void* storage) {
   BlockHeader* header = static_cast<BlockHeader*>(storage) - 1;
   const int size_class = header->size_class;
   Shelves& own = shelves;
   if (size_class >= kClasses || !own.room[size_class]) return Eigen::internal::aligned_free(header);
   own.room[size_class] -= std::size_t{1} << size_class;
-  header->next = std::exchange(own.first[size_class], header);
+  header->next = own.first[size_class];
+  own.first[size_class] = header;
+  ASAN_POISON_MEMORY_REGION(storage, std::size_t{1} << size_class);
 }
 
 void* resize_storage(void* storage, std::size_t bytes, std::size_t old_bytes) {

@@ -17,9 +17,8 @@ void give_back_storage(void* storage);
 }  // namespace gridless
 
 // Eigen has no public hook for its allocations. These templates are those of the 3.4 releases; with
-// another, or under the address sanitizer, matrices keep Eigen's own allocator.
-#if EIGEN_VERSION_AT_LEAST(3, 4, 0) && !EIGEN_VERSION_AT_LEAST(3, 4, 90) && \
-    !defined(__SANITIZE_ADDRESS__)
+// another, matrices keep Eigen's own allocator.
+#if EIGEN_VERSION_AT_LEAST(3, 4, 0) && !EIGEN_VERSION_AT_LEAST(3, 4, 90)
 namespace Eigen::internal {
 
 template <>
