@@ -4,6 +4,7 @@
 #include "gains/free_gains.h"
 #include "gains/goodness_of_fit.h"
 #include "nuisances/carrier_offset.h"
+#include "numerics/hermitian.h"
 #include "search/ambiguity.h"
 
 namespace gridless {
@@ -78,6 +79,10 @@ void bind_window(py::module_& module) {
           throw py::value_error("give each later course a value");
         Matrix rows = self.data();
         for (std::size_t c = later.size(); c; --c) rows = courses[c]->fold(rows, later[c - 1], 0);
+        // Each node alone would also hear the delays beside its own.
+        const Vector flat = self.paths().ends()[0].amplitudes.normalized();
+        auto runs = rows.reshaped(flat.size(), rows.size() / flat.size());
+        if (courses[0]->sets_apart) runs = product(flat, product(flat.adjoint(), Matrix(runs)));
         const Spectrum& grid = courses[0]->grid;
         return std::pair(
             RealVector(RealVector::LinSpaced(grid.size(), grid.at(0), grid.at(grid.size() - 1))),

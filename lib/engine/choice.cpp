@@ -78,7 +78,7 @@ bool has_room(const Subspace& rows, Index sources, bool spread) {
 bool can_be_judged(const Finding& finding, const Options& options) {
   const WhitenedWindow& window = *finding.window;
   const Nuisances& nuisances = finding.fit->nuisances;
-  return window.looks * window.oversampling >= kLeastIndependentLooks && !options.tone &&
+  return window.counts.sum() * window.oversampling >= kLeastIndependentLooks && !options.tone &&
          std::none_of(nuisances.begin(), nuisances.end(), is_carrier_offset) &&
          !finding.causes.has(Cause::kWildSamples) &&
          window.size / window.paths().run() <= kMostJudgedRows;
@@ -204,7 +204,8 @@ class Choice {
     if (!rows || !has_room(*rows, options_.paths.value_or(1), options_.spread)) return {};
     const FreeFit* fit = free ? free->fit.get() : nullptr;
     const WhitenedWindow& window = *rows->window;
-    if (!(options_.spread && fit) && window.looks * window.oversampling < kLeastIndependentLooks)
+    if (!(options_.spread && fit) &&
+        window.counts.sum() * window.oversampling < kLeastIndependentLooks)
       return {};
     const bool brief = complete && !options_.spread && options_.paths < size_;
     return account_of(rows, options_, brief ? fit->directions : warm_, brief);

@@ -12,7 +12,6 @@
 #include "nuisances/chain_offsets.h"
 #include "nuisances/passband.h"
 #include "nuisances/symbol_offsets.h"
-#include "numerics/work.h"
 
 namespace gridless {
 namespace {
@@ -40,9 +39,15 @@ class Estimation {
   }
 
   // Searches, and searches again while the residual changes what is known of the receiver.
-  Finding reviewed(const SharedWindow& first, const Directions& warm) const {
+  Finding reviewed(SharedWindow first, const Directions& warm) const {
     Finding finding = find(first, warm);
-    for (int reviews = 0; reviews < kMaxReviews && !Work::is_spent(); ++reviews) {
+    if (WhitenedWindow::is_series(*model_)) {
+      const double colour = series_oversampling(*finding.window, *finding.fit);
+      const SharedWindow thinned =
+          colour != first->oversampling ? whitened(first->model->health, colour) : nullptr;
+      if (is_usable(thinned)) finding = find(first = thinned, warm);
+    }
+    for (int reviews = 0; reviews < kMaxReviews && finding.may_be_bettered(); ++reviews) {
       const Health revised = review(finding);
       if (revised == finding.window->model->health) break;
       const SharedWindow next = whitened(revised, first->oversampling);

@@ -56,7 +56,7 @@ RealVector due_signals(const WhitenedWindow& window, const FreeFit& fit) {
     signal += product(heard, scatter).cwiseProduct(heard.conjugate()).real().rowwise().sum();
     weights += setup.row_energies[i];
   }
-  return window.power * signal.array() / (window.looks * weights.array() + 1e-300);
+  return window.power * signal.array() / (window.counts.sum() * weights.array() + 1e-300);
 }
 
 // The one element that a chain is always wired to, or −1.

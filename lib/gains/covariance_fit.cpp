@@ -69,7 +69,8 @@ Sources CovarianceLikelihood::placed(const Directions& directions, RealVector no
   Sources sources{directions, RealVector::Constant(count, first_variance),
                   RealVector::Constant(count, power), std::move(noise_levels)};
   if (!sources.noise_levels.size()) sources.noise_levels.resize(1);
-  sources.noise_levels.head(1 + noisy_chains(sources)).setConstant(count ? 0.5 : 1);
+  sources.noise_levels.head(1 + noisy_chains(sources))
+      .setConstant(rows.noise.value_or(count ? 0.5 : 1));
   return sources;
 }
 
@@ -256,6 +257,7 @@ Expansion CovarianceLikelihood::fit(Sources sources, double tolerance, const Lim
     low.tail(now.noise_levels.size()) = -kMostFall * now.noise_levels;
     low(first_power + count) = std::min(kMostFall * (least_noise - now.noise_levels(0)), 0.0);
 
+    if (rows.noise) low(first_power + count) = high(first_power + count) = 0;
     if (decorrelated) high(size - 1) = std::max(kUsableStray - now.noise_levels.tail(1)(0), 0.0);
 
     const Quadratic model{at.cost, -real_inner(at.jacobian, at.residual), at.information,

@@ -51,7 +51,7 @@ Matrix gain_covariance(const WhitenedWindow& window, const FreeFit& fit) {
     }
   }
   if (coupled) covariance = outer(square_root(covariance));
-  return window.power / window.looks * covariance;
+  return window.power / window.counts.sum() * covariance;
 }
 
 // Adds the grid's peaks whose response is nearly that of a path, at one place on the courses.

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "gains/whitened_window.h"
+#include "numerics/work.h"
 #include "search/search.h"
 
 namespace gridless {
@@ -55,6 +56,13 @@ struct Finding {
   SharedFreeFit fit;
   Causes causes;
   std::string missing_axis = {};  // with that cause
+
+  // Whether another search of its window may be made. One that has cost much and is flagged anyway
+  // keeps the rest of its work for finding the cause.
+  bool may_be_bettered() const {
+    const bool lost = causes.is_poor() || fit->size() >= kMaxAutoPaths;
+    return Work::share_spent() < (lost ? kHopelessShare : 1);
+  }
 };
 
 // Searched from `warm`, if that has any paths, and from its nuisances if it has any.

@@ -79,7 +79,8 @@ class GaussianGains : public Likelihood {
     }
     Sources further = fit.only({});
     for (const Peak& peak : paths.peaks(std::move(scan), -1e300, kCandidates)) {
-      further = further.with(peak.direction, model.first_variance, 1);
+      if (model.rows.holds(peak.direction.transpose()))
+        further = further.with(peak.direction, model.first_variance, 1);
     }
     const Index peaks = further.size();
     std::vector<Sources> starts(peaks);
@@ -152,7 +153,7 @@ class GaussianGains : public Likelihood {
 
   // A source that was asked for needs to beat noise only.
   bool adds_paths(const Fit* fewer, const Fit& fit) const override {
-    if (!fewer) return false;
+    if (!fewer || !model.rows.holds(fit.directions)) return false;
     const std::optional<Sector>& sector = paths.arrival().sector;
     const auto inside = [&](const Fit& own) {
       return sector ? sector->inside(own.directions).rows() : own.size();

@@ -75,8 +75,9 @@ RealVector unit_variances(const PathModel& paths, const FreeFit& fit) {
 
 LeastSquares::LeastSquares(const MeasurementModel& measurements, const PathModel& model,
                            Matrix data, RealVector group_counts, double gain_energy,
-                           Nuisances nuisances)
+                           Nuisances nuisances, double within)
     : counts(std::move(group_counts)),
+      gain_sets(within * counts),
       measurements_(measurements),
       paths_(model),
       data_(std::move(data)),
@@ -93,7 +94,7 @@ double LeastSquares::freedom(Index paths) const {
   double left = -0.5 * static_cast<double>(paths * paths_.axes());
   for (const Shared& shared : nuisances_) left -= 0.5 * shared.values.size();
   for (Index g = 0; g < paths_.groups(); ++g) {
-    left += counts(g) * static_cast<double>(std::max<Index>(paths_.size(g) - paths, 0));
+    left += std::max(counts(g) * paths_.size(g) - gain_sets(g) * paths, 0.0);
   }
   return left;
 }
@@ -240,7 +241,7 @@ void LeastSquares::summarise(FreeFit& fit) const {
     gram(fit.gains[g], scatter);
     gram(inverse, squared);
     fit.gain_scatter += scatter;
-    fit.gain_noise += counts(g) * (inverse - fit.ridge * squared);
+    fit.gain_noise += gain_sets(g) * (inverse - fit.ridge * squared);
     for (Index k = 0; k < count; ++k) {
       const double alone = paths_.group(fit.responses, g).col(k).squaredNorm() + fit.ridge;
       fit.removal(k) += scatter(k, k).real() / inverse(k, k).real();
@@ -304,7 +305,7 @@ const Falls& LeastSquares::scan(const FreeFit& fit) const {
   Falls found{scan_at(fit, std::nullopt), 0, 0, 0};
   found.highest = found.values.maxCoeff();
   // The highest over a course is no typical fall.
-  found.mean = found.places.size() ? counts.sum() * fit.noise() : found.values.mean();
+  found.mean = found.places.size() ? gain_sets.sum() * fit.noise() : found.values.mean();
   found.variance = (found.values.array() - found.mean).square().mean();
   return fit.scan.emplace(std::move(found));
 }

@@ -65,7 +65,7 @@ class LeastSquares {
   // `nuisances`, which are of the measurement model, are fitted from these values unless a start
   // has its own.
   LeastSquares(const MeasurementModel& measurements, const PathModel& model, Matrix data,
-               RealVector counts, double gain_energy, Nuisances nuisances = {});
+               RealVector counts, double gain_energy, Nuisances nuisances = {}, double within = 1);
   LeastSquares(const LeastSquares&) = delete;
 
   const PathModel& paths() const { return paths_; }
@@ -94,7 +94,9 @@ class LeastSquares {
   // The complex degrees of freedom that `paths` paths and the nuisances leave in the residual.
   double freedom(Index paths) const;
 
-  const RealVector counts;
+  // Of each group's independent measurements. Where `within` rows of one count as one, as along a
+  // block in filtered noise, they are that much under the number of its `gain_sets`.
+  const RealVector counts, gain_sets;
 
  private:
   void evaluate(RidgeFit& at, const Parameters& parameters, const RealVector& ridges) const;

@@ -180,6 +180,26 @@ std::vector<Part> parts_to_fit(const WhitenedWindow& window, const FreeFit& fit,
 
 }  // namespace
 
+// The array's error follows the paths' own turns, and is no noise.
+double series_oversampling(const WhitenedWindow& window, const FreeFit& fit) {
+  const PathModel& paths = window.paths();
+  Index group = 0;
+  window.counts.maxCoeff(&group);
+  const Index chains = paths.spans()[0].size, slots = paths.size(group) / chains;
+  if (paths.size(group) % chains || slots < kFewSamples + fit.size() ||
+      fit.noise() < kSinglePrecision)
+    return 1;
+  Matrix series = paths.group(fit.residual, group).col(0).reshaped(chains, slots),
+         turns(slots, fit.size());
+  for (Index k = 0; k < fit.size(); ++k) {
+    const Matrix back =
+        paths.folded(group, Matrix::Ones(paths.size(group), 1), fit.directions.row(k));
+    turns.col(k) = back.reshaped(chains, slots).row(0);
+  }
+  if (fit.size()) subtract_outer(product(series, gain_filter(turns).adjoint()), turns, series);
+  return std::min(two_digits(oversampling(series)), slots / kFewSamples);
+}
+
 NoiseStep noise_step(const WhitenedWindow& window, const FreeFit& fit) {
   const MeasurementModel& model = *window.model;
   const Setup& setup = *model.setup;

@@ -13,4 +13,8 @@ struct NoiseStep {
 // One step of Fisher scoring on the restricted likelihood, with the paths held.
 NoiseStep noise_step(const WhitenedWindow& window, const FreeFit& fit);
 
+// How many snapshots of a block are worth one, by what the paths leave of a window that is a
+// series.
+double series_oversampling(const WhitenedWindow& window, const FreeFit& fit);
+
 }  // namespace gridless

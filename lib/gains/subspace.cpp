@@ -28,6 +28,11 @@ Subspace::Subspace(SharedWindow seen, std::vector<Matrix> bases)
     values += size(g) * size(g);
     energy += window->counts(g) * size(g);
   }
+  if (window->energy > 2 * energy) {
+    noise =
+        std::max((window->data().squaredNorm() - data.squaredNorm()) / (window->energy - energy),
+                 kSinglePrecision);
+  }
   if (data.cols() <= largest) return;
   Matrix roots = Matrix::Zero(rows(), largest);
   for (Index g = 0; g < groups(); ++g) {
@@ -64,6 +69,19 @@ std::vector<Matrix> Subspace::bases_for(const WhitenedWindow& window, const Free
 void Subspace::respond(const Directions& directions, bool derivatives, Matrix& out) const {
   window->paths().respond(directions, derivatives, out);
   out = within(std::move(out));
+}
+
+bool Subspace::holds(const Directions& directions) const {
+  if (is_whole() || window->looks >= kLeastIndependentLooks) return true;
+  const auto& mirror = window->paths().arrival().mirror;
+  const bool one_sided = mirror && mirror->perfect;
+  for (const auto& own : directions.rowwise()) {
+    bool near = false;
+    for (const auto& other : near_.rowwise())
+      near |= window->paths().beams_apart(own, other, one_sided) < 1;
+    if (!near) return false;
+  }
+  return true;
 }
 
 Matrix Subspace::within(Matrix all) const {

@@ -11,12 +11,17 @@ namespace gridless {
 class Subspace : public Response {
  public:
   explicit Subspace(SharedWindow seen) : Subspace(std::move(seen), std::vector<Matrix>()) {}
-  Subspace(const SharedWindow& seen, const FreeFit& near)
-      : Subspace(seen, bases_for(*seen, near)) {}
+  Subspace(const SharedWindow& seen, const FreeFit& near) : Subspace(seen, bases_for(*seen, near)) {
+    near_ = near.directions;
+  }
 
   bool is_whole() const { return bases_.empty(); }
 
   void respond(const Directions& directions, bool derivatives, Matrix& out) const override;
+
+  // Whether sources may be sought there. A few measurements show no independence, and so no source
+  // beyond the beams of the paths that these rows were made for.
+  bool holds(const Directions& directions) const;
 
   // From values in the window's rows to these, and back.
   Matrix within(Matrix values) const;
@@ -27,15 +32,17 @@ class Subspace : public Response {
 
   const SharedWindow window;
   Matrix data;
-  Index largest = 0;  // of the groups' sizes
-  Index values = 0;   // the real values in their covariances
-  double energy = 0;  // the number of independent values in their measurements
+  Index largest = 0;            // of the groups' sizes
+  Index values = 0;             // the real values in their covariances
+  std::optional<double> noise;  // its power, where the rows that are left out show it
+  double energy = 0;            // the number of independent values in their measurements
 
  private:
   Subspace(SharedWindow seen, std::vector<Matrix> bases);
   static std::vector<Matrix> bases_for(const WhitenedWindow& window, const FreeFit& near);
 
   std::vector<Matrix> bases_;
+  Directions near_;
 };
 
 }  // namespace gridless

@@ -64,6 +64,25 @@ double noise_oversampling(const MeasurementModel& model, Index group, const Meas
   return std::max(std::min(two_digits(oversampling(series)), seen.count / 2), 1.0);
 }
 
+// The same for a series of slots, roughly and before any path is known: from the floor of its
+// spectrum, which is the median in each of a few bands, as paths are lines.
+double floor_oversampling(const PathModel& paths, const Matrix& factor) {
+  constexpr Index kBands = 8;
+  const Index chains = paths.spans()[0].size, slots = factor.rows() / chains;
+  if (factor.rows() % chains || slots < kBands * kFewSamples) return 1;
+  const RealVector places = RealVector::LinSpaced(slots, 0, slots - 1);
+  const Matrix series = (kPi / slots * places.array()).sin().square().matrix().asDiagonal() *
+                        factor.col(0).reshaped(chains, slots).transpose();
+  const Spectrum spectrum(places, 2 * kPi / slots, 0, slots);
+  RealVector energies = RealVector::Zero(slots), floor(kBands);
+  for (Index m = 0; m < chains; ++m) spectrum.add_energies(&series(0, m), energies);
+  for (Index b = 0; b < kBands; ++b) {
+    const double* const first = &energies(b * slots / kBands);
+    floor(b) = median({first, first + slots / kBands});
+  }
+  return floor.sum() > 0 ? std::round(kBands * (floor / floor.sum()).squaredNorm()) : 1;
+}
+
 }  // namespace
 
 RealVector Measurements::energies() const {
@@ -77,13 +96,18 @@ WhitenedWindow::WhitenedWindow(const Whitened& source, Index variant_index, Matr
       LeastSquares(
           *model, *model->paths(variant_index), std::move(data), group_counts,
           group_counts.dot(group_sizes(*model)) / model->paths(variant_index)->response_energy(),
-          std::move(nuisances)),
+          std::move(nuisances), is_series(*model) ? oversampling : 1),
       variant(variant_index),
-      looks(counts.sum()),
+      looks(gain_sets.sum()),
       energy(counts.dot(group_sizes(*model))),
       size(*std::max_element(model->sizes.begin(), model->sizes.end()) * paths().run()),
       most_paths(size - 1) {
   while (most_paths && freedom(most_paths) < 0.5) --most_paths;
+}
+
+bool WhitenedWindow::is_series(const MeasurementModel& model) {
+  const Setup& setup = *model.setup;
+  return setup.period_s && setup.run() == 1 && !setup.departure && model.sweep_times.size() > 1;
 }
 
 SharedWindow WhitenedWindow::of(const std::shared_ptr<const MeasurementModel>& model,
@@ -109,8 +133,10 @@ SharedWindow WhitenedWindow::of(const std::shared_ptr<const MeasurementModel>& m
   if (!(power > 1e-290)) return nullptr;
   if (!oversampling) {
     counts.maxCoeff(&longest);
-    oversampling =
-        noise_oversampling(*model, longest, groups[model->sources[longest]], factors[longest]);
+    oversampling = is_series(*model)
+                       ? floor_oversampling(paths, factors[longest])
+                       : noise_oversampling(*model, longest, groups[model->sources[longest]],
+                                            factors[longest]);
   }
   const Measurements& seen = groups[model->sources[0]];
   data *= 1 / std::sqrt(power * oversampling);

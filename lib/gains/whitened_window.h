@@ -53,6 +53,9 @@ class WhitenedWindow : public Whitened, public LeastSquares {
   // The data with these nuisances taken out, and none left to fit.
   SharedWindow steadied(const Nuisances& nuisances) const;
 
+  // Whether a measurement's rows follow one another in time, a snapshot a slot.
+  static bool is_series(const MeasurementModel& model);
+
   Index groups() const { return paths().groups(); }
   Start no_paths() const { return {{Directions(0, paths().axes())}, energy}; }
 
@@ -77,7 +80,7 @@ class WhitenedWindow : public Whitened, public LeastSquares {
   double signal(const FreeFit& fit) const { return std::max(energy * (1 - fit.noise()), 0.0); }
 
   const Index variant;
-  const double looks;   // the sum of the groups' counts of independent measurements
+  const double looks;   // the number of independent measurements, each with its gains
   const double energy;  // of the data: the number of independent whitened values
   const Index size;     // of the largest group's measurements
   Index most_paths;     // that leave some residual to judge them by

@@ -135,7 +135,7 @@ bool is_plainly_still(const Finding& finding) {
 
 Finding with_carrier_offset(const Finding& still, const Options& options) {
   // One more parameter must leave some residual.
-  if (!may_have_offset(still) || still.fit->freedom < 2) return still;
+  if (!may_have_offset(still) || still.fit->freedom < 2 || Work::is_spent()) return still;
   const MeasurementModel& model = *still.window->model;
   const FreeGains gains(*still.window, options);
   const bool aliased = options.tone && options.tone->alias;
@@ -155,7 +155,7 @@ Finding with_carrier_offset(const Finding& still, const Options& options) {
        is_plainly_still(still) ? std::vector{0.0} : candidates(still, trials, !aliased)) {
     const SharedWindow window =
         still.window->with(still.fit->nuisances, carrier_offset(model, offset));
-    if (Work::is_spent() || window->most_paths < options.paths) break;
+    if (window->most_paths < options.paths) break;
     Start start = window->no_paths();
     if (std::abs(offset) * unit_of(model) < kOffsetLobe / 2 && still.fit->size()) {
       // A small offset leaves the paths near their places, so one fit shows whether there is any.
@@ -169,6 +169,7 @@ Finding with_carrier_offset(const Finding& still, const Options& options) {
     const Finding found = find_paths(window, options, start);
     rivals.push_back(found.fit);
     if (found.fit->size() && score(*found.fit) < score(*best.fit)) best = found;
+    if (!best.may_be_bettered()) break;
     // Unless they are aliases, the other candidates are the sidelobes of an offset that explains
     // all there is.
     if (!aliased && best.fit != still.fit && !best.causes.is_poor() && window->looks >= 2 &&

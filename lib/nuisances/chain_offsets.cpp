@@ -52,6 +52,26 @@ class ChainOffsets : public Nuisance {
   const Index columns_;
 };
 
+// Whether the paths explain the chains' means, whose energy along these `shapes` is `whole`: to the
+// noise, or as a usable array's would. Several paths at rest must beat random DC at that.
+bool is_signal(const Finding& kept, const Matrix& shapes, double whole) {
+  const FreeFit& fit = *kept.fit;
+  const auto along = [&](const Vector& values) {
+    return product(shapes, product(gain_filter(shapes), values)).squaredNorm();
+  };
+  const double left = along(fit.residual.reshaped()), chains = shapes.cols();
+  if (beta_tail(left / fit.residual_energy, chains, fit.freedom) > kDcRate) return true;
+  Index resting = 0;
+  for (Index k = 0; k < fit.size(); ++k) {
+    const Vector response = fit.responses.col(k).replicate(fit.residual.cols(), 1);
+    resting += 2 * along(response) > response.squaredNorm();
+  }
+  const End& end = kept.window->paths().ends()[0];
+  return left < kUsableError * whole &&
+         (resting < 2 ||
+          chance_of_fit(left / whole, chains, resting, 1, end.extent, end.axes()) < kMimicryRate);
+}
+
 }  // namespace
 
 Finding with_chain_offsets(const Finding& kept, const Options& options) {
@@ -67,13 +87,7 @@ Finding with_chain_offsets(const Finding& kept, const Options& options) {
   const Vector means = product(gain_filter(shapes), window.data().reshaped());
   const double whole = product(shapes, means).squaredNorm();
   undo_each(model, kept.fit->nuisances, shapes);
-  const double left =
-      product(shapes, product(gain_filter(shapes), kept.fit->residual.reshaped())).squaredNorm();
-  if (options.dc == Dc::kAuto &&
-      (left < kUsableError * whole ||
-       beta_tail(left / kept.fit->residual_energy, means.size(), kept.fit->freedom) > kDcRate)) {
-    return kept;
-  }
+  if (options.dc == Dc::kAuto && is_signal(kept, shapes, whole)) return kept;
   RealVector values(2 * means.size());
   values << means.real(), means.imag();
   const SharedWindow centred = window.under(window.variant, {{offsets, values}});

@@ -6,8 +6,8 @@
 
 namespace gridless {
 
-// The finding with DC fitted, if the options ask for that, or leave it open and the paths explain
-// less of the chains' means than a usable array's would.
+// The finding with DC fitted, if the options ask for that, or leave it open and the paths do not
+// explain the chains' means.
 Finding with_chain_offsets(const Finding& kept, const Options& options);
 
 }  // namespace gridless

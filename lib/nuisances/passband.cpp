@@ -130,7 +130,7 @@ SharedFreeFit filtered(const Finding& flat, const std::vector<Index>& kept) {
 Finding with_passband(const Finding& flat, const Options& options) {
   if (!flat.window->model->setup->band || flat.fit->size() < 2 || options.paths) return flat;
   for (const std::vector<Index>& kept : parents(flat.window->paths(), *flat.fit)) {
-    const SharedFreeFit fit = filtered(flat, kept);
+    const SharedFreeFit fit = flat.may_be_bettered() ? filtered(flat, kept) : nullptr;
     if (!fit) continue;
     const Finding simpler = find_paths(flat.window->under(flat.window->variant, fit->nuisances),
                                        options, fit->from(fit->directions));

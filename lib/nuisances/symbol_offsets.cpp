@@ -7,7 +7,6 @@
 #include "nuisances/symbol_start.h"
 #include "numerics/hermitian.h"
 #include "numerics/significance.h"
-#include "numerics/work.h"
 
 namespace gridless {
 namespace {
@@ -141,18 +140,18 @@ bool gains_clearly(const FreeFit& fit, double gain_in_cost, double values, doubl
   return gain_in_cost * fit.freedom > gamma_quantile(values / 2, 1 - rate);
 }
 
-// The fit's symbols as `symbol_phases` gives them, if its last nuisance is their phases.
-Vector fitted_phases(const Finding& free) {
-  const PathModel& paths = free.window->paths();
-  const std::vector<Symbol> symbols = symbols_of(*free.window);
-  Vector phases(symbols.size());
-  for (Index i = 0; i < phases.size(); ++i) {
+// What the paths give in each symbol.
+Eigen::ArrayXd symbol_energies(const Finding& found) {
+  const PathModel& paths = found.window->paths();
+  const std::vector<Symbol> symbols = symbols_of(*found.window);
+  Eigen::ArrayXd energies(symbols.size());
+  for (Index i = 0; i < energies.size(); ++i) {
     const Span& span = paths.spans()[symbols[i].span];
-    const Matrix sum = product(span.rows_of(free.fit->responses, paths.run()),
-                               free.fit->gains[span.group].row(symbols[i].column).adjoint());
-    phases(i) = std::polar(sum.squaredNorm(), free.fit->nuisances.back().values(i));
+    energies(i) = product(span.rows_of(found.fit->responses, paths.run()),
+                          found.fit->gains[span.group].row(symbols[i].column).adjoint())
+                      .squaredNorm();
   }
-  return phases;
+  return energies;
 }
 
 // Sweeps whose phases are scattered fit only with many false paths, which is slow. So a sign of
@@ -179,13 +178,15 @@ Finding find_with_phases(const SharedWindow& window, const Options& options, con
   std::optional<Finding> free;
   if (alignment.strong && are_scattered(*window, start = symbol_phases(*window, alignment.taps))) {
     free = freed();
-    if (free->fit && !free->causes.is_poor() && are_scattered(*window, fitted_phases(*free)))
-      return *free;
+    if (free->fit && !free->causes.is_poor()) {
+      const Vector turns = (Complex(0, 1) * free->fit->nuisances.back().values).array().exp();
+      if (are_scattered(*window, symbol_energies(*free) * turns.array())) return *free;
+    }
   }
   const Finding still = steady();
   const bool sound =
       !still.causes.is_poor() && (!alignment.strong || (still.fit->size() && still.causes.is_ok()));
-  if (!free && !sound && !Work::is_spent()) free = freed();
+  if (!free && !sound && still.may_be_bettered()) free = freed();
   if (!free || !free->fit) return still;
   // Where it is weak, a symbol's phase takes nearly a whole noise power, as a complex value would.
   const FreeGains gains(*window, options);
@@ -228,44 +229,36 @@ RealVector retimed(const WhitenedWindow& window, const FreeFit& fit, RealVector 
 
 }  // namespace
 
-// False paths can stand in for the timings of symbols that have gains of their own, so those are
-// freed first, and held only if they prove alike. A sweep's are held first, unless they plainly
-// differ.
+// False paths can stand in for the symbols' timings, so those are freed first, and held only if
+// they prove alike.
 Finding find_with_offsets(const SharedWindow& window, const Options& options, const Start& warm) {
   const bool several = window->looks > 1 || window->model->sweep_times.size() > 1;
   const Alignment alignment =
       window->model->setup->band && several ? align_symbols(*window) : Alignment{};
   if (!alignment.strong) return find_with_phases(window, options, warm, alignment);
   Shared timing{std::make_shared<Timing>(*window, alignment.timed), alignment.lags};
-  const bool free_first = alignment.lags.any() || window->model->sweep_times.size() < 2;
-  Finding found =
-      find_with_phases(free_first ? window->with({}, timing) : window, options, warm, alignment);
-  for (int reviews = 0; free_first && reviews < kMaxReviews && found.fit->size(); ++reviews) {
+  Finding found = find_with_phases(window->with({}, timing), options, warm, alignment);
+  for (int reviews = 0; reviews < kMaxReviews && found.fit->size() && found.may_be_bettered();
+       ++reviews) {
     timing.values = retimed(*window, *found.fit, found.fit->nuisances[0].values);
-    if (timing.values == found.fit->nuisances[0].values || Work::is_spent()) break;
+    if (timing.values == found.fit->nuisances[0].values) break;
     found = find_with_phases(window->with({}, timing), options,
                              {{found.fit->directions}, found.fit->residual_energy}, alignment);
   }
-  if (!found.fit->size())
-    return free_first ? find_with_phases(window, options, warm, alignment) : found;
+  if (!found.fit->size()) return find_with_phases(window, options, warm, alignment);
 
-  Start other = found.fit->from(found.fit->directions);
-  if (free_first) {
-    const Eigen::ArrayXd timed = alignment.timed.cast<double>();
-    other.directions.rightCols(1).array() +=
-        (other.nuisances[0].values.array() * timed).sum() / timed.sum();
-    other.nuisances.erase(other.nuisances.begin());
-  } else {
-    other.nuisances.insert(other.nuisances.begin(), timing);
-  }
-  const SharedWindow toggled = window->under(window->variant, other.nuisances);
-  // Held timings are only judged, as a descent from far off would be long.
-  other.tolerance = free_first ? HUGE_VAL : kSearchTolerance;
-  const SharedFreeFit fit = toggled->fit(other);
-  const bool differ = gains_clearly(*fit, (fit->cost - found.fit->cost) * (free_first ? 1 : -1),
-                                    timing.values.size(), kFlagRate);
-  if (differ == free_first) return found;
-  return find_paths(toggled, options, fit->from(fit->directions, kFinalTolerance));
+  if (!found.may_be_bettered()) return found;
+  Start held = found.fit->from(found.fit->directions, HUGE_VAL);
+  const Eigen::ArrayXd weights = symbol_energies(found);
+  held.directions.rightCols(1).array() +=
+      (held.nuisances[0].values.array() * weights).sum() / weights.sum();
+  held.nuisances.erase(held.nuisances.begin());
+  const SharedWindow steady = window->under(window->variant, held.nuisances);
+  if (gains_clearly(*found.fit, steady->fit(held)->cost - found.fit->cost, weights.size(),
+                    kFlagRate))
+    return found;
+  held.tolerance = kFinalTolerance;
+  return find_paths(steady, options, held);
 }
 
 }  // namespace gridless

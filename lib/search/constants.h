@@ -141,10 +141,11 @@ constexpr Index kPowerChains = 2;             // up to which maxima lie within a
 constexpr int kMaxScoringSteps = 40;
 constexpr Index kErrorProbes = 16;  // with more elements, each probe of the error moves several
 
-// Work, in products. [test_bounded_work]
+// Work, in products. [test_one_engine]
 
 constexpr double kMostEffort = 2e8;  // of a search's fits, past which it makes the plain moves only
-constexpr double kStepOverhead = 2e4;  // what any step of a descent costs, however small
-constexpr double kMostWork = 4e10;     // on one window: ten or twenty seconds of one core
+constexpr double kStepOverhead = 2e4;   // what any step of a descent costs, however small
+constexpr double kMostWork = 2e10;      // on one window: about ten seconds of one core
+constexpr double kHopelessShare = 0.1;  // of that: a poor fit that has cost more gets no new search
 
 }  // namespace gridless

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "numerics/work.h"
 #include "search/ambiguity.h"
 
 namespace gridless {
@@ -90,7 +91,8 @@ bool Search::is_path(Index count) {
   if (!table.has(count)) return false;
   if (adds_paths(kAlone, count)) return true;
   table.shrink(count);
-  return table.has(count - 1) && adds_paths(count - 1, count);
+  // Once the work is spent there is no fit of fewer, and the paths stand untested.
+  return table.has(count - 1) ? adds_paths(count - 1, count) : Work::is_spent();
 }
 
 // The first test, remembered for each pair of fits.

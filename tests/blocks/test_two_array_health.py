@@ -91,3 +91,17 @@ def test_dc_is_removed_and_is_no_path(answers):
         assert angles(line) == pytest.approx([230, 75], abs=0.2)
     (kept,) = answers(samples, dc="keep")
     assert kept["status"] != "ok" or len(kept["paths"]) > 1
+
+
+def test_a_cluster_is_one_path_with_a_spread(answers):
+    # Each sweep is one draw of the rays' gains, which shows their spread only roughly.
+    rays = np.array([sweep(azimuth) for azimuth in np.random.default_rng(0).normal(230, 6, 40)])
+    samples = noisy(*np.tensordot(gaussian((20, 40), 2), rays / 40**0.5, 1))
+    lines = answers(samples + 0.1 * gaussian(samples.shape, 3).astype("c8"), spread=True)
+    paths = [
+        line["paths"][0] for line in lines if line["status"] == "ok" and len(line["paths"]) == 1
+    ]
+    assert len(paths) >= 15
+    assert all(abs(path["departure_deg"] - 75) < 4 * path["departure_std_deg"] for path in paths)
+    assert np.median([path["azimuth_deg"] for path in paths]) == pytest.approx(230, abs=2)
+    assert np.median([path["spread_deg"] for path in paths]) == pytest.approx(6, rel=0.5)

@@ -56,8 +56,8 @@ _BY_CAUSE = {
         "holds only one of them; paths that crowd each other need more chains or more data"
     ),
     core.Cause.unfinished: (
-        "the search reached its bound of work, so paths may be missing or false. Mostly the set-up "
-        "is wrong, or paths turn and need --doppler; otherwise use fewer snapshots or subcarriers"
+        "the search reached its bound of work, so paths may be missing or false. Check the set-up "
+        "and the calibration, give --doppler if paths turn, or use shorter windows"
     ),
     core.Cause.dc_or_path: (
         "the window's mean fits a path, but so might DC on so few channels: give --dc keep for a "

@@ -10,7 +10,13 @@ from numpy.typing import ArrayLike
 from gridless.checks import InputError, finite_number, whole_number
 from gridless.estimation.aperture import Aperture
 from gridless.estimation.engine import Engine, Record, as_paths
-from gridless.estimation.estimate import Estimate, Path, path_steering, wideband_responses
+from gridless.estimation.estimate import (
+    Estimate,
+    Path,
+    assembled,
+    path_steering,
+    wideband_responses,
+)
 from gridless.estimation.mimo_pairing import decoupled_pairs
 from gridless.estimation.sector import sector_from_degrees
 from gridless.estimation.subcarriers import passband_response
@@ -261,8 +267,8 @@ class MimoEstimator:
         return MimoEstimate(**vars(estimate) | own, gains=gains)
 
     def _steering(self, paths: tuple[Path, ...]) -> tuple[np.ndarray, np.ndarray]:
-        departures = [path.departure_deg or 0.0 for path in paths]
-        return path_steering(self.array, paths), self.tx_array.steering(departures)
+        sent = tuple(assembled(Path, azimuth_deg=path.departure_deg) for path in paths)
+        return path_steering(self.array, paths), path_steering(self.tx_array, sent)
 
 
 def estimate_sweep(
