@@ -59,10 +59,11 @@ Dispersion::Dispersion(const CovarianceLikelihood& likelihood, const Expansion& 
   const double untold = kInformationRidge * inverse.diagonal().dot(at.information.diagonal());
   freedom = std::max(likelihood.rows.values - inverse.rows() + std::round(untold), 0.5);
   // The variance of a Wishart matrix's sum of squares. Fitting the scale takes one group's part.
+  const double scales = likelihood.rows.noise ? 0 : 1;
   double variance = 2 * freedom;
   for (Index g = 0; g < window.groups(); ++g) {
     const double m = likelihood.rows.size(g);
-    variance += (4 * m * m * m + 2 * m) / window.counts(g) * (1 - 1.0 / window.groups());
+    variance += (4 * m * m * m + 2 * m) / window.counts(g) * (1 - scales / window.groups());
   }
   tail = gamma_tail(pearson * freedom / variance, freedom * freedom / variance);
   excess = std::max(pearson - freedom - 2 * std::sqrt(variance), 0.0);

@@ -101,7 +101,7 @@ def test_a_cluster_is_one_path_with_a_spread(answers):
     paths = [
         line["paths"][0] for line in lines if line["status"] == "ok" and len(line["paths"]) == 1
     ]
-    assert len(paths) >= 15
-    assert all(abs(path["departure_deg"] - 75) < 4 * path["departure_std_deg"] for path in paths)
+    assert len(paths) >= 18
+    assert [path["departure_deg"] for path in paths] == pytest.approx([75] * len(paths), abs=1)
     assert np.median([path["azimuth_deg"] for path in paths]) == pytest.approx(230, abs=2)
     assert np.median([path["spread_deg"] for path in paths]) == pytest.approx(6, rel=0.5)
