@@ -208,7 +208,8 @@ class Choice {
         window.counts.sum() * window.oversampling < kLeastIndependentLooks)
       return {};
     const bool brief = complete && !options_.spread && options_.paths < size_;
-    return account_of(rows, options_, brief ? fit->directions : warm_, brief);
+    const bool few = !rows->is_whole() && window.looks < kLeastIndependentLooks;
+    return account_of(rows, options_, brief || few ? fit->directions : warm_, brief);
   }
 
   Result result_of(const Account& account, const Subspace& rows, const Result& free) const {

@@ -137,7 +137,9 @@ class GaussianGains : public Likelihood {
     const bool one_sided = paths.arrival().mirror && paths.arrival().mirror->perfect;
     std::vector<Direction> places;
     for (const Peak& peak : paths.peaks(scan, kAlike * scan.values.maxCoeff(), kCandidates)) {
-      if (paths.beams_apart(peak.direction, own, one_sided) > 1) places.push_back(peak.direction);
+      if (paths.beams_apart(peak.direction, own, one_sided) > 1 &&
+          model.rows.holds(peak.direction.transpose()))
+        places.push_back(peak.direction);
     }
     if (!has_close_maxima()) return places;
     const Directions sides =

@@ -73,6 +73,7 @@ void Subspace::respond(const Directions& directions, bool derivatives, Matrix& o
 
 bool Subspace::holds(const Directions& directions) const {
   if (is_whole() || window->looks >= kLeastIndependentLooks) return true;
+  if (directions.rows() > near_.rows()) return false;
   const auto& mirror = window->paths().arrival().mirror;
   const bool one_sided = mirror && mirror->perfect;
   for (const auto& own : directions.rowwise()) {

@@ -19,8 +19,8 @@ class Subspace : public Response {
 
   void respond(const Directions& directions, bool derivatives, Matrix& out) const override;
 
-  // Whether sources may be sought there. A few measurements show no independence, and so no source
-  // beyond the beams of the paths that these rows were made for.
+  // Whether sources may be sought there. A few measurements show no independence, and so no more
+  // sources than the paths that these rows were made for, nor any beyond their beams.
   bool holds(const Directions& directions) const;
 
   // From values in the window's rows to these, and back.

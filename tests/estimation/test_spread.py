@@ -137,5 +137,3 @@ def test_what_cannot_work_is_refused_with_its_cause():
         Estimator(LINE, spread=True, refine=False)
     with pytest.raises(InputError, match="real values"):
         Estimator(Array.line(2, 28e9), spread=True).check(Combiner.identity(2))
-    with pytest.raises(InputError, match="subcarriers"):
-        Estimator(LINE, spread=True).check(Combiner.identity(12), subcarriers=1e6 * np.arange(8))

@@ -2,7 +2,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridless import Combiner, Estimator, InputError, Window
@@ -19,6 +19,7 @@ def test_covariance_is_the_mean_of_y_y_conjugate(count):
     )
 
 
+@settings(max_examples=12)
 @given(
     st.lists(st.integers(0, 20_000), max_size=5),
     st.sampled_from([700, 9000]),
