@@ -144,8 +144,8 @@ constexpr Index kErrorProbes = 16;  // with more elements, each probe of the err
 // Work, in products. [test_one_engine]
 
 constexpr double kMostEffort = 2e8;  // of a search's fits, past which it makes the plain moves only
-constexpr double kStepOverhead = 2e4;   // what any step of a descent costs, however small
-constexpr double kMostWork = 2e10;      // on one window: about ten seconds of one core
-constexpr double kHopelessShare = 0.1;  // of that: a poor fit that has cost more gets no new search
+constexpr double kStepOverhead = 2e4;    // what any step of a descent costs, however small
+constexpr double kMostWork = 5e10;       // on one window: some twenty seconds of one core
+constexpr double kHopelessShare = 0.04;  // of that: a poor fit that has cost more is left so
 
 }  // namespace gridless
