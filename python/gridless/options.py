@@ -139,6 +139,11 @@ class Options:
         """Raise unless these options can go with the ``others`` that are neither None nor False."""
         check_together({*self.changed(), *present(others)})
 
+    def check_predict(self, seconds: float) -> None:
+        """Raise unless these options give paths that can be predicted so far ahead."""
+        if finite_number("predict", seconds) and not self.doppler:
+            raise InputError("predict turns each path by its Doppler; ask for doppler too")
+
 
 @dataclass(frozen=True)
 class StreamOptions(Options):
@@ -175,8 +180,7 @@ class StreamOptions(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.predict and not self.doppler:
-            raise InputError("predict turns each path by its Doppler; ask for doppler too")
+        self.check_predict(self.predict)
 
     @property
     def for_estimator(self) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridless.checks import InputError, finite_number, whole_number
+from gridless.checks import InputError, whole_number
 from gridless.estimation.aperture import Aperture
 from gridless.estimation.engine import Engine, Record, as_paths
 from gridless.estimation.estimate import (
@@ -203,8 +203,7 @@ class MimoEstimator:
             raise InputError(
                 "only CSI gives other subcarriers; give the estimator the measured ones"
             )
-        if finite_number("predict", predict) and not self._options.doppler:
-            raise InputError("predict turns each path by its Doppler; ask for doppler too")
+        self._options.check_predict(predict)
         times_s = np.arange(count) * (self._symbol_period or 0.0)
         paths, gains, times_s = estimate._rays or (estimate.paths, estimate.gains, times_s)
         late_s, phases = np.zeros((2, count)) if (own := estimate.symbol_offsets) is None else own

@@ -212,14 +212,15 @@ class SpectraAverage:
         return replace(hop, sums=sums, frames=hop.frames * worth, removed=removed)
 
 
-def _hann(bins: int) -> np.ndarray:
+def hann(bins: int) -> np.ndarray:
+    """Return the periodic Hann taper."""
     return np.sin(np.pi * np.arange(bins) / bins) ** 2
 
 
 @lru_cache(maxsize=8)
 def _taper(bins: int, dtype: np.dtype) -> np.ndarray:
     """Return Hann's taper for I and Q in turn. It keeps power, and its signs centre the carrier."""
-    taper = _hann(bins) * (-1.0) ** np.arange(bins)
+    taper = hann(bins) * (-1.0) ** np.arange(bins)
     return (taper / math.sqrt(bins * taper @ taper)).astype(dtype).repeat(2)
 
 
@@ -228,7 +229,7 @@ def _correlations(bins: int) -> tuple[np.ndarray, np.ndarray]:
     """Return, for each width from 0, Σ |ρ|² over its pairs of bins: in one frame, and in two."""
     from scipy.fft import fft
 
-    taper, half = _hann(bins), bins // 2
+    taper, half = hann(bins), bins // 2
     totals = []
     for product in taper**2, taper[:half] * taper[half:]:
         by_distance = np.abs(fft(product, bins) / (taper @ taper)) ** 2

@@ -9,6 +9,7 @@ import numpy as np
 from gridless.model.combiner import Combiner, row_energies
 from gridless.windows.averaging import Averaging, Exponential, Sliding
 from gridless.windows.bands import LEVELS, SHOWN_BINS, Band, Edges, Selection, Spectrum, run_length
+from gridless.windows.cross_spectra import hann
 from gridless.windows.tone_fit import ToneFit
 from gridless.windows.window import Window, join
 
@@ -168,7 +169,7 @@ class ToneWindower:
         """Add the Hann periodograms of runs of samples to the power that is shown."""
         bins = self._bins
         frames = runs[..., : runs.shape[-1] // bins * bins].reshape(-1, bins)
-        taper = np.hanning(bins + 1)[:-1]
+        taper = hann(bins)
         self._power += np.sum(np.abs(np.fft.fft(frames * taper)) ** 2, axis=0) / (
             bins * taper @ taper
         )
